@@ -1,0 +1,101 @@
+"""Directional replicability: does an effect have the same sign in at least r of n studies?
+
+The public interface is ``__all__`` here and in ``dirrep.stats.theory``. Modules whose names
+start with an underscore are private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+from .stats import theory
+from .stats._bounds import LowerBound, SignCounts, lower_bound, sign_counts
+from .stats._directional import DirectionalTest, directional_test, partial_conjunction
+from .stats._display import format_pvalue
+from .stats._exact import rejection_probability
+from .stats._power import exact_power, required_effect
+from .stats._scores import z_from_estimates, z_from_pvalues
+from .stats._screen import Screen, screen
+from .stats._simulate import Simulation, simulate
+from .stats._size import WorstCase, worst_case
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Analysis",
+    "Chapter",
+    "DirectionalTest",
+    "Features",
+    "FileAccount",
+    "LowerBound",
+    "Screen",
+    "SignCounts",
+    "Simulation",
+    "Studies",
+    "TableError",
+    "WorstCase",
+    "analyze",
+    "directional_test",
+    "exact_power",
+    "example_studies",
+    "explore_null_space",
+    "explore_power",
+    "explore_studies",
+    "explore_type1_error",
+    "forest_plot",
+    "format_pvalue",
+    "heat_map",
+    "lower_bound",
+    "partial_conjunction",
+    "pvalue_plot",
+    "read_features",
+    "read_studies",
+    "rejection_probability",
+    "required_effect",
+    "screen",
+    "sign_counts",
+    "simulate",
+    "theory",
+    "worst_case",
+    "z_from_estimates",
+    "z_from_pvalues",
+]
+
+# These need Polars, Matplotlib or Jupyter, so they load on first use.
+_LAZY = {
+    "Analysis": "report._analysis",
+    "Chapter": "report._chapter",
+    "Features": "tables._features",
+    "FileAccount": "tables._features",
+    "Studies": "tables._studies",
+    "TableError": "tables._errors",
+    "analyze": "report._analysis",
+    "example_studies": "tables._studies",
+    "explore_null_space": "views._widgets",
+    "explore_power": "views._widgets",
+    "explore_studies": "views._own_studies",
+    "explore_type1_error": "views._widgets",
+    "forest_plot": "views._plots",
+    "heat_map": "views._plots",
+    "pvalue_plot": "views._plots",
+    "read_features": "tables._features",
+    "read_studies": "tables._studies",
+}
+
+if TYPE_CHECKING:
+    from .report._analysis import Analysis, analyze
+    from .report._chapter import Chapter
+    from .tables._errors import TableError
+    from .tables._features import Features, FileAccount, read_features
+    from .tables._studies import Studies, example_studies, read_studies
+    from .views._own_studies import explore_studies
+    from .views._plots import forest_plot, heat_map, pvalue_plot
+    from .views._widgets import explore_null_space, explore_power, explore_type1_error
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'dirrep' has no attribute {name!r}")
+        return getattr(_import_module(f".{_LAZY[name]}", __name__), name)
+
+    def __dir__() -> list[str]:
+        return list(__all__)

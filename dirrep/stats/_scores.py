@@ -1,0 +1,86 @@
+"""From what studies report to signed normal scores."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ._checks import Array, PerRow, floats, probabilities, shaped
+from ._tails import log_t_tail
+
+
+def _together(**arrays: Array) -> list[Array]:
+    try:
+        return list(np.broadcast_arrays(*arrays.values()))
+    except ValueError:
+        shapes = " and ".join(f"{name} has shape {a.shape}" for name, a in arrays.items())
+        raise ValueError(f"the shapes must match, but {shapes}") from None
+
+
+def _positive(name: str, values: ArrayLike) -> Array:
+    array = floats(name, values)
+    if (array <= 0).any():
+        raise ValueError(f"{name} must be above 0, not {float(array[array <= 0][0])!r}")
+    return array
+
+
+def z_from_log_pvalues(log_p: Array, sign: Array) -> Array:
+    """The same as :func:`z_from_pvalues`, from natural logarithms and without checks."""
+    return np.asarray(np.sign(sign) * np.abs(special.ndtri_exp(log_p - np.log(2))) + 0.0)
+
+
+def z_from_pvalues(p: ArrayLike, sign: ArrayLike) -> PerRow:
+    """z-scores from **two-sided** p-values.
+
+    ``sign`` is anything with the effect's sign, such as the estimate. It may be 0 only where
+    p is 1. NaN in either argument gives NaN, a missing study.
+
+    >>> z_from_pvalues([0.05, 1.0], [-1, 1]).round(2).tolist()
+    [-1.96, 0.0]
+    """
+    values, side = _together(p=probabilities("p", p), sign=floats("sign", sign))
+    if ((side == 0) & (values < 1)).any():
+        raise ValueError("sign must be above or below 0 wherever p is below 1")
+    with np.errstate(divide="ignore"):
+        return shaped(z_from_log_pvalues(np.log(values), side), values.shape)
+
+
+def z_from_estimates(estimate: ArrayLike, se: ArrayLike, *, df: ArrayLike | None = None) -> PerRow:
+    """z-scores from estimates and their standard errors. Take logarithms of ratios first.
+
+    With ``df``, estimate/se is a t-statistic, and the result is the normal score with the same
+    tail area. NaN gives NaN, a missing study.
+
+    >>> z_from_estimates(1.5, 0.5), round(z_from_estimates(1.5, 0.5, df=8), 2)
+    (3.0, 2.39)
+    """
+    effect, error = _together(estimate=floats("estimate", estimate), se=_positive("se", se))
+    if np.isinf(error).any():
+        raise ValueError("se must be finite and above 0, not inf")
+    with np.errstate(over="ignore"):
+        z = np.asarray(effect / error)
+    if df is not None:
+        z, degrees = _together(estimate=z, df=_positive("df", df))
+        log_p = log_t_tail(np.abs(z).ravel(), degrees.ravel()).reshape(z.shape) + np.log(2)
+        z = np.where(np.isinf(degrees), z, z_from_log_pvalues(log_p, z))
+    return shaped(z, z.shape)
+
+
+def se_from_interval(lower: Array, upper: Array, confidence: float) -> Array:
+    return np.asarray((upper - lower) / (2 * special.ndtri((1 + confidence) / 2)))
+
+
+def log_odds_ratio(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
+    """The estimate and its standard error. A table that has a zero gets 0.5 in every cell."""
+    cells = np.array([a, b, c, d])
+    cells += 0.5 * (cells == 0).any(axis=0)
+    return np.log(cells[0] * cells[3] / (cells[1] * cells[2])), np.sqrt((1 / cells).sum(axis=0))
+
+
+def mean_difference(
+    mean1: Array, sd1: Array, n1: Array, mean2: Array, sd2: Array, n2: Array
+) -> tuple[Array, Array]:
+    return mean1 - mean2, np.sqrt(sd1**2 / n1 + sd2**2 / n2)
+
+
+def fisher_z(correlation: Array, n: Array) -> tuple[Array, Array]:
+    return np.arctanh(correlation), 1 / np.sqrt(n - 3)

@@ -1,0 +1,134 @@
+"""Monte Carlo rejection rates, for the methods and models that have no exact formula."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ._checks import Array, PerRow, Seed, as_rows, between, level, shaped, whole
+from ._corrections import overall_rule
+from ._directional import directional_test
+from ._display import Result
+from ._exact import checked_effects
+from ._scores import z_from_estimates
+
+_BATCH_CELLS = 2**21
+
+
+def draw_scores(
+    theta: ArrayLike,
+    draws: int,
+    *,
+    rng: Seed = None,
+    df: float | None = None,
+    correlation: float = 0.0,
+) -> Array:
+    """Draw z-scores with means ``theta``, as an array of shape (..., draws, n).
+
+    Every row of ``theta`` gets the same noise. ``correlation`` holds between each pair of
+    studies. With ``df``, each study runs a t-test and reports the matching normal score.
+
+    >>> draw_scores([0.0, 5.0], 3, rng=1).shape
+    (3, 2)
+    """
+    rows, shape = as_rows("theta", theta)
+    size = whole("draws", draws), rows.shape[1]
+    rho = between("correlation", correlation, -1 / max(size[1] - 1, 1), 1, closed=True)
+    generator = np.random.default_rng(rng)
+    noise = generator.standard_normal(size)
+    if rho:  # scale the mean and the deviations by the roots of their eigenvalues
+        mean = noise.mean(axis=1, keepdims=True)
+        noise = math.sqrt(1 - rho) * (noise - mean) + math.sqrt(1 + (size[1] - 1) * rho) * mean
+    z = rows[:, None, :] + noise
+    if df is not None:
+        degrees = between("df", df, 0, math.inf)
+        z = z_from_estimates(z, np.sqrt(generator.chisquare(degrees, size) / degrees), df=degrees)
+    return np.asarray(z.reshape(*shape, *size))
+
+
+def rate_error(rate: ArrayLike, draws: int) -> PerRow:
+    """The standard error of a simulated rate.
+
+    >>> float(rate_error(0.5, 100))
+    0.05
+    """
+    return np.sqrt(np.multiply(rate, np.subtract(1, rate)) / draws)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Simulation(Result):
+    """The result of :func:`simulate`."""
+
+    rate: PerRow  #: The share of draws that were rejected.
+    standard_error: PerRow  #: Its Monte Carlo standard error.
+    rate_positive: PerRow  #: The share that were rejected and called positive.
+    rate_negative: PerRow  #: The share that were rejected and called negative.
+    draws: int
+    _basis: str
+
+    _shown = ("rate", "standard_error", "draws")
+
+    @property
+    def reason(self) -> str:
+        """What was simulated."""
+        return f"A simulation, which is evidence and not proof. {self._basis}"
+
+    def interval(self, confidence: float = 0.95) -> tuple[PerRow, PerRow]:
+        """The Clopper-Pearson interval for the rate."""
+        tail = (1 - between("confidence", confidence, 0, 1)) / 2
+        hits = np.rint(np.multiply(self.rate, self.draws))
+        misses = self.draws - hits
+        lower = np.where(hits == 0, 0, special.betaincinv(hits, misses + 1, tail))
+        upper = np.where(misses == 0, 1, special.betaincinv(hits + 1, misses, 1 - tail))
+        return shaped(lower, lower.shape), shaped(upper, upper.shape)
+
+
+def simulate(
+    theta: ArrayLike,
+    r: int,
+    *,
+    alpha: float = 0.05,
+    method: str = "bonferroni",
+    correction: str = "published",
+    tau: float = 0.05,
+    draws: int = 100_000,
+    rng: Seed = None,
+    df: float | None = None,
+    correlation: float = 0.0,
+) -> Simulation:
+    """Estimate how often :func:`directional_test` rejects at the effects ``theta``.
+
+    Several rows of ``theta`` share their random numbers, and so do calls with the same seed
+    ``rng``, which makes comparisons precise. ``correlation`` holds between each pair of
+    studies; with ``df``, the studies run t-tests.
+
+    >>> run = simulate([9, 9, 0], 3, rng=1)
+    >>> abs(run.rate - 0.05) < 3 * run.standard_error
+    True
+    """
+    rows, r, n, shape = checked_effects(theta, r)
+    alpha, draws = level(alpha), whole("draws", draws)
+    generator = np.random.default_rng(rng)
+    hits = np.zeros((3, len(rows)))
+    step = max(1, _BATCH_CELLS // rows.shape[1])
+    for done in range(0, draws, step):
+        size, seed = min(step, draws - done), int(generator.integers(2**63))
+        group = max(1, step // size)
+        for first in range(0, len(rows), group):
+            part = slice(first, first + group)
+            z = draw_scores(rows[part], size, rng=seed, df=df, correlation=correlation)
+            test = directional_test(z, r, method=method, correction=correction, tau=tau)
+            rejected = test.pvalue <= alpha
+            called = rejected, rejected & (test.direction > 0), rejected & (test.direction < 0)
+            hits[:, part] += np.count_nonzero(called, axis=-1)
+    rate, positive, negative = np.where(n < r, np.nan, hits / draws)
+    return Simulation(
+        shaped(rate, shape),
+        shaped(rate_error(rate, draws), shape),
+        shaped(positive, shape),
+        shaped(negative, shape),
+        draws,
+        overall_rule(n, r, method, correction, tau)[0],
+    )

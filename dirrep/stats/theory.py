@@ -1,0 +1,126 @@
+"""The quantities in the proofs, which the notebooks draw."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ._checks import Array, PerRow, Seed, design, floats, level, shaped, whole
+from ._corrections import first_majority, rule, third_plus_one
+from ._exact import cutoff, outcomes, rejection_probability
+from ._power import critical_tail, sample_saved
+from ._simulate import draw_scores, rate_error
+from ._size import limit_sizes, null_point, study_tail
+
+__all__ = [
+    "closed_forms",
+    "draw_scores",
+    "factor_status",
+    "first_majority",
+    "null_point",
+    "rate_error",
+    "sample_null",
+    "sample_saved",
+    "search_null",
+    "stationary_map",
+    "tail_chances",
+    "threshold",
+]
+
+
+def threshold(
+    n: int, r: int, *, alpha: float = 0.05, method: str = "bonferroni", correction: str = "none"
+) -> float:
+    """t: the Bonferroni or Šidák test rejects when r z-scores reach t, or r reach -t.
+
+    >>> round(threshold(3, 2), 2)
+    1.96
+    """
+    return float(cutoff(critical_tail(*design(n, r), alpha, method, correction)))
+
+
+def tail_chances(theta: ArrayLike, t: float) -> tuple[Array, Array]:
+    """The chances that a z-score with mean ``theta`` is below -t, and that it is above t."""
+    below, _, above = outcomes(floats("theta", theta), t)
+    return below, above
+
+
+def closed_forms(n: int, r: int, *, alpha: float = 0.05) -> tuple[float, float]:
+    """c(θ⁺) and c(θ̃) of the undoubled Bonferroni test. The second is 0 if r > (n + 1)/2.
+
+    >>> [round(c, 8) for c in closed_forms(20, 2, alpha=0.1)]
+    [0.09948031, 0.17343603]
+    """
+    n, r = design(n, r)
+    concordant, discordant = limit_sizes(n, r, study_tail(n - r + 1, alpha, 1))
+    return float(concordant), abs(float(discordant))
+
+
+def factor_status(n: int, r: int, *, alpha: float = 0.05) -> str:
+    """Whether the Bonferroni test can do without the factor of two.
+
+    The answer is ``"paper"`` (it can, and the paper proves it), ``"every level"`` (it can, by
+    Result C), ``"this level"`` (it can at this alpha, by Result B) or ``"needed"``.
+
+    >>> [factor_status(20, r, alpha=0.1) for r in (7, 8, 11)]
+    ['needed', 'every level', 'paper']
+    """
+    discordant = closed_forms(n, r, alpha=alpha)[1]
+    if rule(n, r, "bonferroni", "published", 1).factor == 1:
+        return "paper"
+    if third_plus_one(n, r):
+        return "every level"
+    return "this level" if discordant <= alpha else "needed"
+
+
+def stationary_map(theta: ArrayLike, *, alpha: float = 0.1) -> PerRow:
+    """g∘g of the paper's Proposition 1. At n = 3, r = 2, c is stationary only at a fixed point.
+
+    >>> round(stationary_map(1.0), 7)
+    0.2863999
+    """
+    t = threshold(3, 2, alpha=alpha)
+
+    def one_of_two(u: Array) -> Array:
+        """The chance that exactly one of a null study and a study with mean u is below -t."""
+        return np.asarray(
+            special.ndtr(t) * special.ndtr(-t - u) + special.ndtr(-t) * special.ndtr(t + u)
+        )
+
+    value = floats("theta", theta)
+    for _ in range(2):
+        value = np.asarray(np.log(one_of_two(value) / one_of_two(-value)) / (2 * t))
+    return shaped(value, value.shape)
+
+
+def sample_null(n: int, r: int, count: int, *, rng: Seed = None) -> Array:
+    """Random points of the null space, with every allowed number of each sign and many scales."""
+    n, r = design(n, r)
+    generator, rows = np.random.default_rng(rng), (whole("count", count), 1)
+
+    def how_many() -> Array:  # half of the points use all r - 1, where the error is largest
+        return np.asarray(np.minimum(generator.integers(0, 2 * r - 1, rows), r - 1))
+
+    place = np.arange(n)
+    sign = np.where(place < how_many(), 1, np.where(place >= n - how_many(), -1, 0))
+    scale = np.exp(generator.uniform(np.log(0.3), np.log(30), rows))
+    return np.asarray(sign * scale * generator.gamma(2, 0.5, (count, n)))
+
+
+def search_null(
+    n: int, r: int, *, alpha: float = 0.05, count: int = 1000, rng: Seed = None
+) -> tuple[Array, Array]:
+    """Search the null space for a large Type I error of the undoubled Bonferroni test.
+
+    It takes ``count`` random points and lets the best tenth climb, by rescaling their entries at
+    random. It returns the points and their exact c(θ), and makes no use of the known answer.
+    """
+    generator = np.random.default_rng(rng)
+    theta = sample_null(n, r, count, rng=generator)
+    errors = rejection_probability(theta, r, alpha=level(alpha))
+    climbers = np.argsort(errors, kind="stable")[-max(1, count // 10) :]
+    for _ in range(20):
+        moved = theta[climbers] * np.exp(generator.normal(0, 0.5, (len(climbers), n)))
+        reached = rejection_probability(moved, r, alpha=alpha)
+        better = reached > errors[climbers]
+        theta[climbers[better]], errors[climbers[better]] = moved[better], reached[better]
+    return theta, errors
