@@ -1,0 +1,84 @@
+"""One look for every figure, and files whose bytes depend on the figure alone."""
+
+import io
+import warnings
+from base64 import b64encode
+from contextlib import AbstractContextManager
+from html import escape
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#e69f00",
+    "#cc79a7",
+    "#56b4e9",
+)
+GREY = "#6b6b6b"
+
+STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": f"cycler('color', {[BLUE, RED, GREEN, ORANGE, PURPLE, SKY]})",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e8e8e8",
+    "font.size": 11,
+    "legend.frameon": False,
+    "legend.fontsize": 10,
+    "legend.columnspacing": 1.2,
+    "lines.linewidth": 2,
+    "lines.markersize": 5,
+    "svg.hashsalt": "dirrep",
+    "pdf.fonttype": 42,
+}
+_NO_DATE: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def styled() -> AbstractContextManager[None]:
+    return mpl.rc_context(STYLE)
+
+
+class Picture(Figure):
+    """A figure that shows itself in a notebook, with no help from pyplot."""
+
+    #: Set where the figure holds users' labels: the browser then draws them, in any script.
+    live_text = False
+
+    def __init__(self, height: float = 3.9, width: float = 6.2) -> None:
+        super().__init__(figsize=(width, height), layout="constrained")
+
+    def render(self, kind: str, dpi: int = 160) -> bytes:
+        stream = io.BytesIO()
+        fonts: dict[Any, Any] = {"svg.fonttype": "none" if self.live_text else "path"}
+        with mpl.rc_context(STYLE | fonts), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            self.savefig(stream, format=kind, dpi=dpi, metadata=_NO_DATE.get(kind))
+        return stream.getvalue()
+
+    def legend_above(self, columns: int = 2) -> None:
+        """One legend for all the axes, where it cannot hide any data."""
+        entries: dict[str, Any] = {}
+        for axes in self.axes:
+            handles, labels = axes.get_legend_handles_labels()
+            entries.update(zip(labels, handles, strict=True))
+        if entries:
+            self.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
+
+    def _repr_png_(self) -> bytes:
+        return self.render("png", 110)
+
+
+def image_tag(svg: bytes, alt: str) -> str:
+    source = f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
+    return f'<img src="{source}" alt="{escape(alt)}" style="max-width:100%;background:#fff">'
