@@ -1,0 +1,1 @@
+"""Claims, notebook runs, sweeps, the book and the HTML reports."""

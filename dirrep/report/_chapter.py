@@ -1,0 +1,112 @@
+"""What the notebooks use to check their parameters, and to show and keep their results."""
+
+import os
+from base64 import b64encode
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import polars as pl
+from IPython.display import display
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from ..tables._output import to_csv
+from ..views._style import STYLE, Picture, image_tag
+from . import _html
+from ._claims import check_claims
+from ._execute import FIGURES_VARIABLE, RECORD_KEY
+from ._project import versions
+from ._ranges import check_ranges
+from ._scoreboard import claims_html, tally
+
+
+def _show(html: str, **record: Any) -> None:
+    display({"text/html": html}, raw=True, metadata={RECORD_KEY: record} if record else {})
+
+
+class Chapter:
+    """A notebook's link to ``dirrep reproduce`` and ``dirrep sweep``.
+
+    Creating it checks the parameters, and sets Matplotlib's style to that of the book.
+    """
+
+    def __init__(self, name: str, **parameters: Any) -> None:
+        check_ranges(parameters)
+        self.name = name
+        self.versions = versions()  #: Of Python, dirrep and the packages that it uses.
+        mpl.rcParams.update(STYLE)
+
+    def say(self, markdown: str) -> None:
+        """Show prose that has computed numbers in it. It is not for users' text."""
+        display({"text/markdown": markdown}, raw=True)
+
+    def note(self, *paragraphs: str) -> None:
+        """Show plain text, whatever characters it holds."""
+        _show(_html.paragraphs(*paragraphs))
+
+    def table(self, columns: Mapping[str, Iterable[object]], *, fold: str = "") -> None:
+        """Show a table, given by its columns. A long one folds away behind the text ``fold``."""
+        _show(_html.table(columns, fold))
+
+    def axes(self, xlabel: str, ylabel: str, *, height: float = 3.9, whole_x: bool = False) -> Axes:
+        """Start a figure. ``whole_x`` keeps the ticks of the x-axis on whole numbers."""
+        axes = Picture(height).add_subplot(xlabel=xlabel, ylabel=ylabel)
+        if whole_x:
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        return axes
+
+    def level(self, axes: Axes, height: float, label: str = "α") -> None:
+        """Draw a labelled horizontal reference line."""
+        axes.axhline(height, color="#333333", ls="--", lw=1, zorder=1)
+        axes.text(1.01, height, label, transform=axes.get_yaxis_transform(), va="center")
+
+    def figure(
+        self,
+        drawing: Axes | Figure,
+        name: str,
+        data: Mapping[str, ArrayLike],
+        *,
+        caption: str,
+        alt: str,
+    ) -> None:
+        """Show a figure. In a batch run, also save it as SVG, PDF and PNG, and its data as CSV."""
+        picture = drawing.get_figure(root=True)
+        if not isinstance(picture, Picture):
+            raise TypeError("drawing must come from Chapter.axes or from one of dirrep's plots")
+        if not picture.legends:
+            picture.legend_above()
+        content = {"svg": picture.render("svg")}
+        picture.set_layout_engine("none")  # so that all formats share one layout
+        content["png"] = picture.render("png")
+        if folder := os.environ.get(FIGURES_VARIABLE):
+            columns = np.broadcast_arrays(*map(np.asarray, data.values()))
+            frame = pl.DataFrame(
+                dict(zip(data, map(np.ravel, columns), strict=True)), nan_to_null=True
+            )
+            for kind, value in (
+                content | {"pdf": picture.render("pdf"), "csv": to_csv(frame)}
+            ).items():
+                Path(folder, f"{self.name}_{name}.{kind}").write_bytes(value)
+        html = _html.figure(image_tag(content["svg"], alt), caption)
+        png = b64encode(content["png"]).decode()
+        display({"text/html": html, "image/png": png, "text/plain": alt}, raw=True)
+
+    def record(self, **values: Any) -> None:
+        """Keep scalars, which become columns of a sweep's ``results.csv``."""
+        plain = {name: np.asarray(value).item() for name, value in values.items()}
+        _show("", values={name: None if v != v else v for name, v in plain.items()})
+
+    def check(self) -> None:
+        """Check this chapter's claims at their own fixed settings, and raise if any fails."""
+        claims = check_claims(self.name)
+        summary = (
+            f"These checks use fixed settings, whatever the parameters above: {tally(claims)}."
+        )
+        _show(_html.paragraphs(summary) + claims_html(claims), claims=claims)
+        if failed := [claim["id"] for claim in claims if claim["status"] == "failed"]:
+            raise AssertionError(f"failed claims: {', '.join(failed)}")

@@ -1,0 +1,36 @@
+"""Give the reader editable copies of the notebooks, and open them in JupyterLab."""
+
+import subprocess
+import sys
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+from ._project import notebooks
+
+
+def copy_notebooks(folder: Path) -> list[str]:
+    """Copy those that the folder lacks, and return their names."""
+    folder.mkdir(parents=True, exist_ok=True)
+    copied = []
+    for source in notebooks().values():
+        with suppress(FileExistsError), (folder / source.name).open("xb") as copy:
+            copy.write(source.read_bytes())
+            copied.append(source.name)
+    return copied
+
+
+def open_lab(folder: Path, options: list[str]) -> int:
+    if find_spec("jupyterlab") is None:
+        raise ValueError(
+            "JupyterLab is not installed. Install it with: "
+            f'"{sys.executable}" -m pip install jupyterlab'
+        )
+    start = "--LabApp.default_url=/lab/tree/explore.ipynb"
+    with subprocess.Popen([sys.executable, "-m", "jupyterlab", start, *options], cwd=folder) as lab:
+        while True:
+            try:
+                return lab.wait()
+            except KeyboardInterrupt as stop:  # a terminal sends Ctrl-C to JupyterLab itself
+                if stop.args:
+                    lab.terminate()

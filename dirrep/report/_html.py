@@ -1,0 +1,50 @@
+"""Small pieces of HTML. Everything that goes in is escaped, so users' text stays text."""
+
+from collections.abc import Iterable, Mapping
+from html import escape
+from importlib.resources import files
+from numbers import Integral, Real
+
+from ..tables._errors import printable
+
+# The last two classes keep MathJax away from dollar signs in labels.
+_BOX = '<div class="dirrep tex2jax_ignore mathjax_ignore">{}</div>'
+
+
+def text(value: object) -> str:
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        value = f"{value:.4g}"
+    return escape(printable(str(value)))
+
+
+def paragraphs(*parts: str) -> str:
+    return _BOX.format("".join(f"<p>{text(part)}</p>" for part in parts if part))
+
+
+def table(columns: Mapping[str, Iterable[object]], fold: str = "") -> str:
+    head = "".join(f"<th>{text(name)}</th>" for name in columns)
+    rows = [
+        f"<tr>{''.join(f'<td>{text(cell)}</td>' for cell in row)}</tr>"
+        for row in zip(*columns.values(), strict=True)
+    ]
+    html = f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
+    if fold and len(rows) > 30:
+        html = f"<details><summary>{text(fold)} ({len(rows):,} rows)</summary>{html}</details>"
+    return _BOX.format(html)
+
+
+def figure(image: str, caption: str) -> str:
+    return _BOX.format(f"<figure>{image}<figcaption>{text(caption)}</figcaption></figure>")
+
+
+def page(title: str, body: Iterable[str]) -> bytes:
+    """One file that needs nothing else, and may neither fetch nor run anything."""
+    css = files(__package__).joinpath("page.css").read_text("utf-8")
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+        f"<title>{text(title)}</title><style>{css}</style></head>"
+        f"<body><main>{''.join(body)}</main></body></html>\n"
+    ).encode()

@@ -1,0 +1,44 @@
+"""Where the book's sources are, and which code and packages are running."""
+
+import hashlib
+import platform
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import yaml
+
+from .. import __version__
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+#: A wheel carries the sources inside the package; a checkout has them beside it.
+SOURCES = _PACKAGE / "_book" if (_PACKAGE / "_book").is_dir() else _PACKAGE.parent
+
+_RECORDED = ("numpy", "scipy", "matplotlib", "polars", "papermill", "ipywidgets", "jupyter-book")
+
+
+def notebooks() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((SOURCES / "notebooks").glob("*.ipynb"))}
+
+
+def chapters() -> list[str]:
+    """The notebooks of the book, in its order."""
+    contents = yaml.safe_load((SOURCES / "_toc.yml").read_text("utf-8"))
+    pages = (Path(page["file"]) for part in contents["parts"] for page in part["chapters"])
+    return [page.name for page in pages if page.parent.name == "notebooks"]
+
+
+def versions() -> dict[str, str]:
+    packages = {name: version(name) for name in _RECORDED}
+    return {"dirrep": __version__, "python": platform.python_version(), **packages}
+
+
+@cache
+def code_digest() -> str:
+    """Changes whenever the library's code or data does, on any system's line ends."""
+    digest = hashlib.sha256()
+    paths = {path.relative_to(_PACKAGE).as_posix(): path for path in _PACKAGE.rglob("*")}
+    for name, path in sorted(paths.items()):
+        if path.suffix in (".py", ".js", ".css", ".csv") and not name.startswith("_book/"):
+            digest.update(name.encode() + b"\0" + path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()

@@ -1,0 +1,89 @@
+"""The book's Sphinx extension: the scoreboard, and a site without the assets it never loads."""
+
+import json
+from functools import cache
+from itertools import groupby
+from pathlib import Path
+from typing import Any, ClassVar
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.util.docutils import SphinxDirective
+
+from ._claims import Record, check_claims
+from ._folder import Folder
+from ._scoreboard import claims_html, tally
+
+#: Under _static: what the theme and MathJax bring along, and the part of it that pages load.
+_BULK = ("mathjax/**/*", "locales/**/*", "**/*.map", "**/*.ttf", "images/*", "**/*.html")
+_LOADED = ("mathjax/tex-chtml.js", "mathjax/output/chtml/fonts/woff-v2/*")
+
+_REDIRECT = (
+    '<!doctype html><html lang="en"><meta charset="utf-8"><title>dirrep</title>'
+    '<meta http-equiv="refresh" content="0; url={0}.html">'
+    '<a href="{0}.html">Open the book</a></html>\n'
+)
+
+
+@cache
+def _claims(source: Path) -> list[Record]:
+    """Those of ``dirrep reproduce``; a plain ``jupyter-book build`` computes them here."""
+    if (stored := source / ".claims.json").exists():
+        return list(json.loads(stored.read_bytes())["claims"])
+    return check_claims()
+
+
+class Scoreboard(SphinxDirective):
+    """``{scoreboard} paper`` or ``{scoreboard} project``; or the ids of the claims to show."""
+
+    required_arguments: ClassVar[int] = 1
+    optional_arguments: ClassVar[int] = 9
+
+    def run(self) -> list[nodes.Node]:
+        wanted, claims = set(self.arguments), _claims(Path(self.env.srcdir))
+        if missing := wanted - {claim[key] for claim in claims for key in ("id", "source")}:
+            raise self.error(f"no such claim: {', '.join(missing)}")
+        if by_id := [claim for claim in claims if claim["id"] in wanted]:
+            return [nodes.raw("", claims_html(by_id), format="html")]
+        chosen = [claim for claim in claims if claim["source"] in wanted]
+        parts = [f'<p class="tally">{len(chosen)} checks: {tally(chosen)}.</p>']
+        for name, group in groupby(chosen, lambda claim: claim["notebook"]):
+            cells = json.loads(Path(self.env.srcdir, "notebooks", f"{name}.ipynb").read_bytes())[
+                "cells"
+            ]
+            title = "".join(cells[0]["source"]).splitlines()[0].removeprefix("# ")
+            link = f'<p class="rubric"><a href="../notebooks/{name}.html">{title}</a></p>'
+            parts += [link, claims_html(list(group))]
+        return [nodes.raw("", "".join(parts), format="html")]
+
+
+def _stamps(folder: Path) -> dict[Path, tuple[int, int]]:
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path: (path.stat().st_mtime_ns, path.stat().st_ctime_ns) for path in files}
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    site = Path(app.outdir)
+    before = _stamps(site)
+
+    def finish(app: Sphinx, error: Exception | None) -> None:
+        if error or app.builder.name != "html":
+            return
+        (site / "index.html").write_text(_REDIRECT.format(app.config.root_doc), "utf-8")
+        made = {path for path, stamp in _stamps(site).items() if before.get(path) != stamp}
+        bulk, loaded = (
+            {path for pattern in patterns for path in (site / "_static").glob(pattern)}
+            for patterns in (_BULK, _LOADED)
+        )
+        for path in made & (bulk - loaded):
+            path.unlink()
+        # A plain build shares _build with `dirrep reproduce`, which must know these files as ours.
+        with Folder.open(site.parent) as folder:
+            kept = (path for path in made if path.exists())
+            folder.adopt(
+                {path.relative_to(site.parent).as_posix(): path.read_bytes() for path in kept}
+            )
+
+    app.add_directive("scoreboard", Scoreboard)
+    app.connect("build-finished", finish, priority=900)
+    return {"parallel_read_safe": True}

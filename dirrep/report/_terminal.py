@@ -1,0 +1,40 @@
+"""Plain text for a terminal."""
+
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+
+from ..tables._errors import Skipped, listed, printable
+
+_WIDTH = 88
+
+
+def _table(columns: Mapping[str, Sequence[object]]) -> str:
+    cells = [[name, *(printable(str(cell)) for cell in column)] for name, column in columns.items()]
+    widths = [max(map(len, column)) for column in cells]
+    return "\n".join(
+        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        for row in zip(*cells, strict=True)
+    )
+
+
+def _paragraphs(parts: Sequence[str]) -> str:
+    wrapper = textwrap.TextWrapper(_WIDTH, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(wrapper.fill(printable(part)) for part in parts)
+
+
+def blocks(*parts: Sequence[str] | Mapping[str, Sequence[object]]) -> str:
+    """Lists of paragraphs and tables of columns, with a blank line between them."""
+    texts = (_table(part) if isinstance(part, Mapping) else _paragraphs(part) for part in parts)
+    return "\n\n".join(filter(None, texts))
+
+
+def skipped_line(rows: Sequence[int], reason: str) -> str:
+    count = f"row {rows[0]}" if len(rows) == 1 else f"{len(rows):,} rows ({listed(rows)})"
+    return f"Skipped {count}: {reason}."
+
+
+def skipped_lines(skipped: Iterable[Skipped]) -> list[str]:
+    by_reason: dict[str, list[int]] = {}
+    for row, reason in skipped:
+        by_reason.setdefault(reason, []).append(row)
+    return [skipped_line(rows, reason) for reason, rows in by_reason.items()]
