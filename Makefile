@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+UV := $(BIN)/python -m uv
+# Trust the certificates that pip trusts, which matters behind a company's proxy.
+export UV_SYSTEM_CERTS ?= 1
+
+.PHONY: book test lint bench explore pins
+
+book: .venv/installed
+	$(BIN)/python -m dirrep reproduce
+
+test: .venv/installed
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+
+lint: .venv/installed
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+
+bench: .venv/installed
+	$(BIN)/python -m benchmarks
+
+explore: .venv/installed
+	$(BIN)/python -m dirrep explore
+
+pins: .venv/installed
+	$(UV) pip compile pyproject.toml --extra dev --universal --python-version 3.11 --upgrade \
+		--no-header --no-annotate --quiet --output-file constraints.txt
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dirrep needs Python 3.11 or later; try make PYTHON=python3.11")'
+	test -d .venv || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
+	$(UV) pip install --quiet --compile-bytecode --python .venv --constraint constraints.txt --editable '.[dev]'
+	touch $@

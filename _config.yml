@@ -1,0 +1,67 @@
+title: dirrep
+author: The dirrep developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [_build, ".*", dist, "**.ipynb_checkpoints"]
+bibtex_bibfiles: [book/references.bib]
+
+execute:
+  # For a plain `jupyter-book build`. `dirrep reproduce` turns this off and uses papermill's outputs.
+  execute_notebooks: force
+  timeout: 600
+  run_in_temp: true
+  stderr_output: remove
+
+parse:
+  myst_enable_extensions: [colon_fence, dollarmath]
+
+html:
+  extra_footer: An independent companion to arXiv:2510.11273, not affiliated with its authors.
+
+sphinx:
+  config:
+    # Listed in full to leave out sphinx_thebe, whose script throws on every page.
+    extensions:
+      - sphinx_togglebutton
+      - sphinx_copybutton
+      - myst_nb
+      - jupyter_book
+      - sphinx_comments
+      - sphinx_external_toc
+      - sphinx_design
+      - sphinx_book_theme
+      - sphinx_multitoc_numbering
+      - sphinxcontrib.bibtex
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx-mathjax-offline
+      - dirrep.report._sphinx
+    html_theme_options:
+      navbar_persistent: []  # or the menu is dead at phone width
+      use_download_button: false
+      use_fullscreen_button: false
+      home_page_in_toc: true
+      logo: {text: dirrep}
+      footer_content_items: [extra-footer.html]
+    html_context: {default_mode: light}
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_copy_source: false
+    html_use_index: false
+    # MathJax's menu would load files that the site leaves out.
+    mathjax3_config: {options: {enableMenu: false}}
+    myst_heading_anchors: 3
+    nb_render_markdown_format: myst
+    # The explorers' HTML form stands in for the widgets, which would need a CDN.
+    nb_ipywidgets_js: {}
+    nb_mime_priority_overrides: [[html, application/vnd.jupyter.widget-view+json, null]]
+    copybutton_prompt_text: '>>> |\.\.\. |\$ '
+    copybutton_prompt_is_regexp: true
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    autodoc_class_signature: separated
+    autodoc_default_options: {members: true, exclude-members: __init__}
+    add_module_names: false
+    toc_object_entries_show_parents: hide
