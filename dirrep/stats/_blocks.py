@@ -9,7 +9,7 @@ import numpy as np
 
 from ._checks import Array, Counts
 
-_BLOCK_CELLS = 2**17
+_BLOCK_CELLS = 2**18
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")

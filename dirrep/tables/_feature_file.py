@@ -14,11 +14,12 @@ from ._cells import Cells, tidy
 from ._columns import Finder, all_titles
 from ._effects import cross_check, effects
 from ._errors import TableError, listed, quoted
-from ._grid import Table, is_decimal
+from ._grid import Table, is_number
 from ._layouts import (
     ALIASES,
     FEATURE_LAYOUTS,
     FEATURE_READINGS,
+    MISSING,
     UNASSIGNED_ALLELES,
     words,
 )
@@ -26,6 +27,25 @@ from ._scale import scale_in_name
 
 _NO_NAME = ["", ".", "NA", "#NA", "#N/A", "N/A", "nan", "NaN"]
 _CHECKED_ROWS = 2000  # how many rows are compared with the file's own p-values
+
+
+def _not_features(names: pl.Series) -> dict[str, NDArray[np.bool_]]:
+    return {
+        "no feature name": names.is_null().to_numpy(),
+        "a row of totals": names.is_in(["Total", "TOTAL", "total"]).fill_null(False).to_numpy(),
+    }
+
+
+def _is_annotation(column: pl.Series) -> bool:
+    """True for a column of words with no number in it, such as gene symbols."""
+    if (
+        column.dtype.is_numeric()
+        or column.cast(pl.String).cast(pl.Float64, strict=False).is_finite().any()
+    ):
+        return False
+    text = tidy(column)
+    words_only = text.filter(~text.is_in(MISSING))
+    return bool(len(words_only)) and not any(map(is_number, words_only))
 
 
 @dataclass
@@ -41,7 +61,7 @@ class FeatureFile:
 
     def rename(self, names: pl.Series, source: str | None) -> None:
         self.names, self.name_source = names, source
-        self.skipped["no feature name"] = names.is_null().to_numpy()
+        self.skipped |= _not_features(names)
 
     def account(self) -> str:
         return f"{self.how}. Features are from {self.name_source or 'chromosome and position'}."
@@ -122,11 +142,9 @@ def read_study(finder: Finder, scale: str | None) -> FeatureFile:
     positions = None
     if len(place) == 2:
         positions = partial(_positions, frame.select(map(str, place.values())), place)
-    names = (
-        pl.repeat(None, len(frame), dtype=pl.String, eager=True)
-        if name is None
-        else _text(frame, name)
-    )
+    unnamed = pl.repeat(None, len(frame), dtype=pl.String, eager=True)
+    names = unnamed if name is None else _text(frame, name)
+    source = None if name is None or names.null_count() == len(names) else table.title(name)
     if positions and names.null_count():
         names = names.fill_null(positions())
 
@@ -144,14 +162,29 @@ def read_study(finder: Finder, scale: str | None) -> FeatureFile:
             f"no value in column {cells.title('estimate')} is below 0, so it may hold raw ratios; "
             "give --scale ratio or --scale difference"
         )
-    skipped |= {"no feature name": names.is_null().to_numpy(), "no value or no sign": np.isnan(z)}
+    skipped |= _not_features(names) | {"no value or no sign": np.isnan(z)}
 
     how = f"Layout: {finder.layout.name}; {found.how}"
     if alleles:
         how += f", for the allele in {table.title(alleles['effect_allele'])}"
     coded = _alleles(table, frame, alleles) if alleles else None
-    source = None if name is None else table.title(name)
     return FeatureFile(names, cells.rows, z, how, skipped, coded, positions, source)
+
+
+def _holds_names(table: Table, first: pl.Series) -> bool:
+    """Does a matrix's first column, under an unfamiliar header, name features or hold a study?"""
+    text = tidy(first.head(1000))
+    cells = text.filter(~text.is_in(MISSING)).to_list()
+    if 2 * sum(map(is_number, cells)) < len(cells):
+        return True
+    if not cells or not all(cell.isdigit() for cell in cells):
+        return False
+    if max(map(len, cells)) < 3:
+        raise TableError(
+            f"column {table.title(0)} may be the features' numbers or a study's z-scores; give "
+            "--feature if it is the former, or else add a column of names"
+        )
+    return True
 
 
 def read_matrix(table: Table, names: Mapping[str, str]) -> tuple[FeatureFile, list[str]]:
@@ -167,7 +200,7 @@ def read_matrix(table: Table, names: Mapping[str, str]) -> tuple[FeatureFile, li
         raise TableError(f"a matrix of z-scores has no {listed(map(quoted, unusable))} column")
     frame = table.collect(range(len(table.headers)))
     name = name_column(finder)
-    if name is None and not any(map(is_decimal, _text(frame, 0).drop_nulls().head(1000))):
+    if name is None and _holds_names(table, frame["0"]):
         name = 0
     # Row numbers that R or pandas put before the feature names are no study.
     columns = [
@@ -175,6 +208,11 @@ def read_matrix(table: Table, names: Mapping[str, str]) -> tuple[FeatureFile, li
         for i, header in enumerate(table.headers)
         if i != name and (header or (i and frame[str(i)].is_not_null().any()))
     ]
+    if notes := [index for index in columns if _is_annotation(frame[str(index)])]:
+        table.warnings.append(
+            f"Column {listed(map(table.title, notes))} holds no numbers, and was ignored."
+        )
+        columns = [index for index in columns if index not in notes]
     if not columns:
         raise TableError("the matrix has no columns of z-scores")
     if unnamed := [i for i in columns if not table.headers[i]]:
@@ -184,6 +222,6 @@ def read_matrix(table: Table, names: Mapping[str, str]) -> tuple[FeatureFile, li
     labels = frame["row"].cast(pl.String) if name is None else _text(frame, name)
     source = "the row numbers" if name is None else table.title(name)
     how = f"Layout: a matrix, with z-scores in {listed(map(table.title, columns), 20)}"
-    skipped = {"no feature name": labels.is_null().to_numpy()}
+    skipped = _not_features(labels)
     file = FeatureFile(labels, cells.rows, z, how, skipped, name_source=source)
     return file, [table.headers[i] for i in columns]

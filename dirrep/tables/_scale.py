@@ -37,7 +37,8 @@ def off_centre(cells: Cells, scale: str) -> Array:
     """How far each estimate is from its interval's middle, beyond rounding, in half-widths."""
     roles = "estimate", "lower", "upper"
     values = np.array([cells.numbers(role) for role in roles])
-    slack = np.array([cells.rounding(role) for role in roles])
+    # Programs drop trailing zeros, so the longest of a row's three numbers shows its precision.
+    slack = np.min([cells.rounding(role) for role in roles], axis=0) * np.ones((3, 1))
     with np.errstate(divide="ignore", invalid="ignore"):
         if scale == "ratio":
             values, slack = np.log(values), slack / np.maximum(values - slack, slack)

@@ -87,7 +87,7 @@ def _inspect_contents(finder: Finder, frame: pl.DataFrame) -> None:
     for index, header in enumerate(finder.table.headers):
         about_interval = re.search(r"(?i)(?<![a-z])ci(?![a-z])|interval", header)
         effect = index in estimates or about_interval or scale_in_name(header)
-        if not (effect or key(header) in KNOWN):
+        if not (effect or key(header) in KNOWN) or index in finder.candidates("sign"):
             continue
         text = tidy(frame[str(index)])
         filled = text.filter(~text.is_in(MISSING))

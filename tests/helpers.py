@@ -1,0 +1,34 @@
+"""What several test modules share."""
+
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parent.parent
+BCG = ROOT / "dirrep" / "data" / "bcg.csv"
+DIRREP = [sys.executable, "-m", "dirrep"]
+HOSTILE = ["<script>alert(1)</script>", "$\\frac{$", "Müller", "=1+1", "\x1b[31mred", "研究 {0}"]
+
+
+def close(expected, rel=1e-10):
+    """Relative agreement only: pytest's default would let any two tiny numbers pass."""
+    return pytest.approx(np.asarray(expected, dtype=float), rel=rel, abs=0, nan_ok=True)
+
+
+def records(path):
+    with Path(path).open(encoding="utf-8", newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def numbers(rows, column):
+    return np.array([float(row[column] or "nan") for row in rows])
+
+
+def run(*arguments, **options):
+    """Run the command in a process of its own."""
+    command = [*DIRREP, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", **options)

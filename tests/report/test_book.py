@@ -1,0 +1,153 @@
+"""The built book, in a real browser, from file://."""
+
+import re
+import shutil
+import subprocess
+import sysconfig
+
+import numpy as np
+import pytest
+from helpers import ROOT, run
+
+import dirrep
+
+LEVELS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.2]
+
+
+def test_every_page_renders_offline_at_desktop_and_phone_width(built, visit):
+    pages = sorted(built.glob("html/[bn]*/*.html"))
+    assert len(pages) > 20
+    for path in pages:
+        page = visit(path)
+        if page.locator(".math").count():
+            page.wait_for_function("window.MathJax?.startup?.promise")
+            page.evaluate("MathJax.startup.promise.then(() => document.fonts.ready).then(() => 0)")
+        assert page.locator(".math:not(:has(mjx-container)), mjx-merror").count() == 0, path
+        prose = " ".join(
+            page.locator("article p, article td, article figcaption").all_inner_texts()
+        )
+        assert not re.search(r"\$|\\[a-z(]|\bnan\b|np\.", prose), path
+        assert page.locator("article img:not([alt]), article img[alt='']").count() == 0
+        for link in page.eval_on_selector_all(
+            "article a[href]", "all => all.map(a => a.getAttribute('href'))"
+        ):
+            assert link.startswith("http") or (path.parent / link.partition("#")[0]).exists(), link
+        page.set_viewport_size({"width": 375, "height": 700})
+        page.wait_for_function("document.documentElement.scrollWidth <= 375", timeout=5000)
+        page.close()
+    assert sum(path.stat().st_size for path in built.glob("html/**/*") if path.is_file()) < 10**7
+
+
+def test_the_menu_and_the_search_work_on_a_phone(built, visit):
+    page = visit(built / "html" / "index.html", viewport={"width": 375, "height": 700})
+    page.wait_for_url("**/book/index.html")
+    page.locator(".primary-toggle:visible").first.click()
+    page.get_by_role("link", name="Scoreboard", exact=True).click()
+    page.wait_for_url("**/scoreboard.html")
+    assert "0 failed" in page.locator(".tally").first.inner_text()
+    page.goto((built / "html" / "search.html").as_uri() + "?q=alleles")
+    page.locator("#search-results a[href*=features]").first.wait_for()
+
+
+def library_values(name, n, r, alpha):
+    if name == "power":
+        doubled, single = (
+            dirrep.required_effect(n, r, alpha=alpha, correction=c) for c in ("double", "none")
+        )
+        return [f"{doubled:.3f}", f"{single:.3f}", f"{1 - (single / doubled) ** 2:.1%}"]
+    limits = [
+        dirrep.rejection_probability(theta, r, alpha=alpha)
+        for theta in (dirrep.theory.null_point(n, r, signs=s) for s in ("concordant", "discordant"))
+    ]
+    texts = [f"{limit:.6g}" for limit in limits]
+    if name == "null-space":
+        return texts
+    return [
+        f"{dirrep.worst_case(n, r, alpha=alpha).size:.6g}",
+        texts[0],
+        texts[1] if limits[1] else "none",
+    ]
+
+
+def shown(explorer):
+    return explorer.locator("[data-value]").all_inner_texts()
+
+
+@pytest.mark.parametrize(
+    ("chapter", "count", "start"),
+    [
+        ("explore", 3, (20, 11, 0.05)),
+        ("large_r", 1, (20, 11, 0.05)),
+        ("small_r", 1, (20, 2, 0.1)),
+        ("sharp_threshold", 1, (20, 8, 0.1)),
+        ("power", 1, (8, 5, 0.05)),
+    ],
+)
+def test_every_slider_shows_the_librarys_numbers(built, visit, chapter, count, start):
+    page = visit(built / "html" / "notebooks" / f"{chapter}.html")
+    page.wait_for_function(f"document.querySelectorAll('[data-ready]').length == {count}")
+    rng = np.random.default_rng(1)
+    for explorer in page.locator(".dirrep-explorer").all():
+        name = explorer.get_attribute("data-explorer")
+        assert shown(explorer) == library_values(name, *start)  # so a neighbour has not moved it
+        n, r, alpha = (
+            explorer.get_by_label(x) for x in ("Studies, n", "Must agree, r", "Level, α")
+        )
+        for size in 2, 30, *map(int, rng.integers(3, 30, 5)):
+            k, level = int(rng.integers(1, size + 1)), int(rng.integers(6))
+            for slider, value in (n, size), (r, k), (alpha, level):
+                slider.fill(str(value))
+            assert shown(explorer) == library_values(name, size, k, LEVELS[level])
+        drawn = explorer.locator(".chart").inner_html()
+        for slider, key in (n, "End"), (r, "End"), (n, "ArrowLeft"), (alpha, "Home"):
+            slider.press(key)
+        assert explorer.locator("output").all_inner_texts() == ["29", "29", "0.005"]
+        assert shown(explorer) == library_values(name, 29, 29, 0.005)
+        assert drawn != explorer.locator(".chart").inner_html()
+
+
+def test_the_drawn_curve_is_the_librarys(built, visit):
+    page = visit(built / "html" / "notebooks" / "power.html")
+    chart = page.locator("[data-ready] .chart")
+    points = np.array(
+        [p.split(",") for p in chart.locator("polyline").last.get_attribute("points").split()],
+        float,
+    )
+    zero, *_, one = (
+        float(line.get_attribute("y1")) for line in chart.locator("line[opacity='0.12']").all()
+    )
+    theta = np.linspace(0, 6, len(points))[:, None] * np.ones(8)
+    expected = dirrep.rejection_probability(theta, 5, direction="positive")
+    assert (points[:, 1] - zero) / (one - zero) == pytest.approx(expected, abs=6e-4)
+
+
+def test_touch_and_no_script(built, visit):
+    path = built / "html" / "notebooks" / "small_r.html"
+    page = visit(path, has_touch=True, is_mobile=True, viewport={"width": 375, "height": 700})
+    slider = page.locator("[data-ready]").get_by_label("Must agree, r")
+    slider.tap()
+    assert 8 <= int(slider.input_value()) <= 13
+    still = visit(path, java_script_enabled=False).locator(".dirrep-explorer")
+    assert still.locator("img").is_visible()
+    assert not still.locator("input").first.is_visible()
+
+
+def test_a_plain_jupyter_book_build_works_and_shares_its_folder(tmp_path):
+    for name in "book", "notebooks":
+        shutil.copytree(ROOT / name, tmp_path / name)
+    for name in "_config.yml", "_toc.yml":
+        shutil.copy(ROOT / name, tmp_path)
+    program = shutil.which("jupyter-book", path=sysconfig.get_path("scripts"))
+    done = subprocess.run(
+        [program, "build", ".", "-W", "--all"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    html = tmp_path / "_build" / "html"
+    assert "0 failed" in (html / "book" / "scoreboard.html").read_text("utf-8")
+    assert 'type="range"' in (html / "notebooks" / "small_r.html").read_text("utf-8")
+    (html / "CNAME").write_text("mine")
+    again = run("reproduce", "small_r", "-p", "n", 9, cwd=tmp_path)
+    assert again.returncode == 0, again.stderr
+    assert "At n = 9 and" in (html / "notebooks" / "small_r.html").read_text("utf-8")
+    assert (html / "CNAME").read_text() == "mine"
+    assert not list(html.rglob("*.edited-*"))

@@ -1,0 +1,189 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT, numbers, records, run
+
+from dirrep.report import _execute, _reproduce
+from dirrep.report._claims import check_claims
+from dirrep.report._notebook import Notebook
+from dirrep.report._project import chapters
+from dirrep.stats import _exact, _size
+
+
+def test_the_claims_and_figures(built):
+    stored = json.loads((built / "claims.json").read_bytes())
+    claims = {claim["id"]: claim for claim in stored["claims"]}
+    assert (stored["format_version"], len(claims)) == (1, len(stored["claims"]))
+    assert {claim["status"] for claim in claims.values()} == {"reproduced", "corrected"}
+    assert sum(name.startswith("figure-1") for name in claims) == 18
+    assert sum(name.startswith("figure-2") for name in claims) == 10
+    assert round(claims["concordant-form"]["printed"], 8) == 1.00407880
+    assert stored["notebooks"]["large_r"] == {"n": 20, "r": 11, "alpha": 0.05, "seed": 1}
+    assert "numpy" in stored["versions"]
+    figures = {path.stem for path in (built / "figures").iterdir()}
+    assert len(list((built / "figures").iterdir())) == 4 * len(figures) > 60
+    assert (
+        numbers(records(built / "figures" / "small_r_figure1.csv"), "discordant")[0].round(8)
+        == 0.17343603
+    )
+
+
+def test_a_second_run_gives_the_same_bytes_whatever_the_jobs(built, tmp_path):
+    assert run("reproduce", "--no-book", "--jobs", 3, "--out", tmp_path).returncode == 0
+    files = [*built.glob("figures/*.svg"), *built.glob("figures/*.csv"), built / "claims.json"]
+    assert [
+        f.name for f in files if f.read_bytes() != (tmp_path / f.relative_to(built)).read_bytes()
+    ] == []
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "wrong", "notebook", "claim"),
+    [
+        (_size, "any_of", lambda count, chance: count * chance, "small_r", "discordant-form"),
+        (
+            _exact,
+            "cutoff",
+            lambda q: -_exact.special.ndtri(1.000001 * q),
+            "small_r",
+            "figure-1-discordant-2",
+        ),
+        (_exact, "cutoff", lambda q: -_exact.special.ndtri(1.05 * q), "large_r", "theorem-1"),
+    ],
+)
+def test_a_wrong_formula_fails_a_claim(monkeypatch, module, name, wrong, notebook, claim):
+    monkeypatch.setattr(module, name, wrong)
+    assert claim in [each["id"] for each in check_claims(notebook) if each["status"] == "failed"]
+
+
+def test_a_wrong_formula_exits_1(tmp_path):
+    for name in "dirrep", "notebooks":
+        shutil.copytree(ROOT / name, tmp_path / name)
+    path = tmp_path / "dirrep" / "stats" / "_size.py"
+    path.write_text(path.read_text("utf-8").replace("2 * q)", "1.9 * q)"), "utf-8")
+    done = run(
+        "reproduce",
+        "small_r",
+        "-p",
+        "n",
+        5,
+        "--no-book",
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+    )
+    assert done.returncode == 1
+    assert "claim discordant-form" in done.stderr
+    claims = json.loads((tmp_path / "_build" / "claims.json").read_bytes())["claims"]
+    assert {claim["status"] for claim in claims} == {"reproduced", "corrected", "failed"}
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"n": 2, "r": 1, "alpha": 0.49},
+        {"n": 2, "alpha": 1e-6},
+        {"n": 33, "r": 4, "alpha": 0.03, "method": "fisher"},
+    ],
+)
+def test_every_notebook_runs_at_the_edges_of_its_range(cli, tmp_path, parameters):
+    flags = [
+        x for pair in (parameters | {"draws": 200, "features": 100}).items() for x in ("-p", *pair)
+    ]
+    done = cli("reproduce", "--no-book", "--out", tmp_path, *flags)
+    assert done.code == 0, done.err
+    outputs = {
+        path.stem: [
+            o for cell in json.loads(path.read_bytes())["cells"] for o in cell.get("outputs", ())
+        ]
+        for path in tmp_path.glob("notebooks/*.ipynb")
+    }
+    assert [o["text"] for each in outputs.values() for o in each if o.get("name") == "stderr"] == []
+    assert ("does not cover" in str(outputs["large_r"])) == ("r" in parameters)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ("reproduce -p alpah 0.1", "did you mean 'alpha'"),
+        ("reproduce small_r -p seed 1", "unknown parameter 'seed'"),
+        ("reproduce smal_r", "did you mean 'small_r'"),
+        ("reproduce -p n 2.5", "n must be a whole number"),
+        ("reproduce -p n True", "n must be a whole number"),
+        ("reproduce -p alpha nan", "alpha must be a number"),
+        ("reproduce -p alpha 0.5", "alpha must be a number in (0, 0.5)"),
+        ("reproduce -p n 4 -p r 5", "r must be a whole number from 1 to n = 4"),
+        ("reproduce -p n 4 -p n 5", "given twice"),
+        ("reproduce --jobs 0", "--jobs"),
+        ("sweep small_r --grid nn=3", "did you mean 'n'"),
+        ("sweep small_r --grid n=5,x", "n must be a whole number"),
+        ("sweep small_r --grid n=3 --grid r=2,9 --grid alpha=0.1,0.7", "alpha must be"),
+        ("sweep small_r --grid n=3 --grid r=9", "r exceeds n at every point"),
+        ("sweep small_r --grid absent.yml", "nor a YAML file"),
+    ],
+)
+def test_parameters_are_checked_before_anything_starts(cli, tmp_path, arguments, complaint):
+    done = cli(*arguments.split(), "--out", tmp_path / "out")
+    assert done.code == 2
+    assert complaint in done.err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name", [*chapters(), "analyze"])
+def test_parameters_are_typed_and_checked_in_the_next_cell(name):
+    notebook = Notebook.find(name)
+    assert set(notebook.types.values()) <= {"int", "float", "str", "dict", "Optional[int]"}
+    cells = [cell for cell in json.loads(notebook.source)["cells"] if cell["cell_type"] == "code"]
+    assert not any(cell["outputs"] for cell in cells)
+    with pytest.raises(ValueError, match="alpha must be"):
+        exec("".join([*cells[0]["source"], "\nalpha = 0.7\n", *cells[1]["source"]]), {})
+
+
+def test_plain_papermill_fails_clearly(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "papermill",
+        ROOT / "notebooks" / "large_r.ipynb",
+        tmp_path / "out.ipynb",
+    ]
+    done = subprocess.run([*command, "-p", "r", "21"], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "r must be a whole number from 1 to n = 20, not 21" in done.stderr
+
+
+def test_a_strangers_file_is_never_overwritten(cli, tmp_path):
+    (tmp_path / "figures").mkdir()
+    for name in "claims.json", "figures/two_of_three_surface.svg":
+        (tmp_path / name).write_text("mine")
+        done = cli("reproduce", "two_of_three", "--no-book", "--out", tmp_path)
+        assert (done.code, (tmp_path / name).read_text()) == (2, "mine")
+        assert name in done.err
+        (tmp_path / name).unlink()
+
+
+@pytest.mark.parametrize("fault", ["a cell", "a page"])
+def test_a_failed_build_leaves_the_last_site(built, cli, tmp_path, monkeypatch, fault):
+    out, sources = shutil.copytree(built, tmp_path / "out"), tmp_path / "sources"
+    shutil.copytree(ROOT / "book", sources / "book")
+    for name in "_config.yml", "_toc.yml":
+        shutil.copy(ROOT / name, sources)
+    (sources / "book" / "index.md").write_text("# Broken\n\n[link](nowhere.md)")
+    monkeypatch.setattr(_reproduce, "SOURCES", sources)
+    claims = json.loads((built / "claims.json").read_bytes())["claims"]
+
+    def replay(job, digest):  # stands in for the kernels, with what they gave before
+        name = json.loads(job.source)["metadata"]["dirrep"]["chapter"]
+        if fault == "a cell" and name == "power":
+            return _execute.Outcome(error="a cell raised")
+        mine = [claim for claim in claims if claim["notebook"] == name]
+        return _execute.Outcome((built / "notebooks" / f"{name}.ipynb").read_bytes(), claims=mine)
+
+    monkeypatch.setattr(_execute, "execute", replay)
+    done = cli("reproduce", "--out", out)
+    assert done.code == 1
+    assert {"a cell": "claim required-effect", "a page": "nowhere"}[fault] in done.err
+    for page in built.glob("html/**/*.html"):
+        assert (out / page.relative_to(built)).read_bytes() == page.read_bytes()

@@ -1,0 +1,124 @@
+"""One table, saved in many ways, gives the same z-scores."""
+
+import csv
+import gzip
+import io
+import zipfile
+
+import openpyxl
+import pandas as pd
+import polars as pl
+import pytest
+from helpers import close
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dirrep import TableError, read_studies
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+LABELS = ["Müller 2001", "O'Brien, K.", 'The "big" one', "a;b", "<b>", "Ça", "x|y", "ISIS-2", "7"]
+studies = st.lists(
+    st.tuples(st.sampled_from(LABELS), st.integers(-99_999, 99_999), st.integers(1, 99_999)),
+    min_size=1,
+    max_size=8,
+)
+
+
+@given(studies, st.data())
+def test_text_in_any_form(rows, data):
+    def pick(*options):
+        return data.draw(st.sampled_from(options))
+
+    delimiter, encoding = (
+        pick(*",;\t "),
+        pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"),
+    )
+    mark, minus = pick(".", ","), pick("-", "–" if encoding == "cp1252" else "−")
+    pad, case = pick("", " ") * (delimiter != " "), pick(str.lower, str.upper, str.title)
+
+    def number(value):
+        return pad + f"{value / 1e4:.4f}".replace(".", mark).replace("-", minus) + pad
+
+    table = [[pad + case(name) + pad for name in ("study", "estimate", "se")]]
+    table += [[label, number(estimate), number(se)] for label, estimate, se in rows]
+    table.append(["Lost", pick("NA", "n/a", ".", "Not estimable", "#N/A"), number(5)])
+    order = data.draw(st.permutations(range(3)))
+    table = [[row[i] for i in order] for row in table]
+    if delimiter != " " and pick(False, True):
+        table = [["", *row, "", ""] for row in table]
+    table.insert(pick(1, 2), [])
+    table[:0] = pick([], [["Estimate and se by study"], []], [["Table 1", "results"]])
+    stream = io.StringIO()
+    quoting = pick(csv.QUOTE_MINIMAL, csv.QUOTE_ALL)
+    csv.writer(
+        stream,
+        delimiter=delimiter,
+        lineterminator=pick("\n", "\r\n", "\r", "\r\r\n"),
+        quoting=quoting,
+    ).writerows(table)
+    content = pick(bytes, gzip.compress)(stream.getvalue().encode(encoding))
+
+    read = read_studies(io.BytesIO(content))
+    assert list(read.labels) == [label for label, _, _ in rows]
+    assert read.z == close([estimate / se for _, estimate, se in rows], 1e-12)
+    assert "'Lost'" in read.skipped[-1].reason
+
+
+def workbook(**sheets):
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(stream)
+    stream.seek(0)
+    return stream
+
+
+@given(studies, st.sampled_from(["xlsx", "pandas", "indexed", "nullable", "polars", "parquet"]))
+def test_workbooks_and_frames(rows, form):
+    rows = [(label, estimate / 7, se) for label, estimate, se in rows] + [("Lost", None, 1)]
+    names = ["study", "estimate", "se"]
+    frame, parquet = pl.DataFrame(rows, schema=names, orient="row"), io.BytesIO()
+    frame.write_parquet(parquet)
+    source = {
+        "xlsx": lambda: workbook(
+            notes=[["Read me"]], data=[["Title"], [], [None, *names], *([None, *r] for r in rows)]
+        ),
+        "pandas": lambda: pd.DataFrame(rows, columns=names),
+        "indexed": lambda: pd.DataFrame(rows, columns=names).set_index("study").rename_axis(None),
+        "nullable": lambda: pd.DataFrame(rows, columns=names).convert_dtypes(),
+        "polars": lambda: frame,
+        "parquet": lambda: io.BytesIO(parquet.getvalue()),
+    }[form]()
+    read = read_studies(source)
+    assert list(read.labels) == [label for label, _, _ in rows[:-1]]
+    assert read.z == close([estimate / se for _, estimate, se in rows[:-1]], 1e-12)
+
+
+def test_two_sheets_of_studies_need_a_choice():
+    sheets = {"pain": [["study", "z"], ["A", 1]], "death": [["study", "z"], ["A", 2]]}
+    with pytest.raises(TableError, match="--sheet"):
+        read_studies(workbook(**sheets))
+    assert read_studies(workbook(**sheets), sheet="death").z.tolist() == [2]
+
+
+def test_another_code_page(save):
+    path = save("study,z\nДвина,1".encode("cp1251"))
+    assert "--encoding" in read_studies(path).warnings[0]
+    assert read_studies(path, encoding="cp1251").labels == ("Двина",)
+
+
+def test_limits(save):
+    large = b"study,z\n" + b"A,1\n" * 9_000_000
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as book:
+        book.writestr("xl/worksheets/sheet1.xml", large)
+    for content in large, gzip.compress(large, 1), archive.getvalue():
+        with pytest.raises(TableError, match="the limit is 32 MB"):
+            read_studies(save(content))
+    with pytest.raises(TableError, match="the limit is 10,000"):
+        read_studies(save(large[: 8 + 4 * 10_001]))
+    with pytest.raises(TableError, match="20,000 columns"):
+        read_studies(save("study,z" + ",x" * 20_000 + "\nA,1" + ",1" * 20_000))

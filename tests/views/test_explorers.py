@@ -1,0 +1,84 @@
+import base64
+import gzip
+import json
+import re
+from xml.etree import ElementTree
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import HOSTILE
+
+import dirrep
+
+MAKERS = [dirrep.explore_type1_error, dirrep.explore_null_space, dirrep.explore_power]
+
+
+@pytest.mark.parametrize("make", MAKERS)
+def test_r_follows_n_and_one_figure_is_redrawn(make):
+    panel = make(20, 15, 0.05)
+    for n, r, alpha in (5, 5, 0.2), (2, 1, 0.005), (30, 30, 0.05), (20, 15, 0.05):
+        before = bytes(panel.image.value)
+        panel.n.value = n
+        assert panel.r.value <= panel.r.max == n
+        panel.r.value, panel.alpha.value = r, alpha
+        fresh = make(n, r, alpha)
+        assert before != bytes(panel.image.value) == bytes(fresh.image.value)
+        assert panel.summary.value == fresh.summary.value
+    assert len(panel.figure.axes) == 1
+    assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize(
+    ("n", "r", "alpha", "words"),
+    [
+        (20, 11, 0.1, "Theorem 1"),
+        (3, 2, 0.1, "Proposition 1"),
+        (20, 8, 0.1, "Result C"),
+        (28, 10, 0.2, "not needed at this α"),
+        (20, 7, 0.1, "is needed"),
+        (20, 1, 0.1, "is needed"),
+    ],
+)
+def test_the_sentence_says_whether_and_why(n, r, alpha, words):
+    assert words in dirrep.explore_type1_error(n, r, alpha).summary.value
+
+
+@pytest.mark.parametrize("make", MAKERS)
+def test_the_static_grid_covers_the_sliders_and_the_start(make):
+    html = make(33, 9, 0.03)._repr_mimebundle_()["text/html"]
+    packed = re.search(r'text/plain">([^<]+)', html)[1]
+    data = json.loads(gzip.decompress(base64.b64decode(packed)))
+    assert len(packed) <= 500_000
+    assert data["ns"] == [*range(2, 31), 33]
+    assert data["alphas"] == ["0.005", "0.01", "0.025", "0.03", "0.05", "0.1", "0.2"]
+    assert [len(frames[0]) for frames in data["frames"]] == data["ns"]
+
+
+def test_typed_studies():
+    panel = dirrep.explore_studies()
+    panel.z.value = "−3.1, -2.8\nNA; -4"
+    assert (panel.r.value, panel.r.max) == (3, 3)
+    assert "p = <b>0.002555</b>" in panel.summary.value
+    assert "<b>negative</b>" in panel.summary.value
+    panel.method.value = "fisher"
+    assert "p = <b>0.00511</b>" in panel.summary.value
+    for text, message in (
+        ("1 <b>", "&lt;b&gt;&#x27;, is not a number"),
+        ("", "Type from 1"),
+        ("2,5 3,1", "with a point"),
+    ):
+        panel.z.value = text
+        assert message in panel.summary.value
+        assert panel.image.layout.display == "none"
+    panel.z.value = "inf 2"
+    assert panel.image.layout.display is None
+
+
+def test_the_forest_plot_keeps_labels_as_text_and_marks_who_passes():
+    studies = dirrep.Studies(tuple(HOSTILE), np.array([3, 2.5, 2.3, -140, 0, -2.2]))
+    figure = dirrep.forest_plot(studies, 2)  # doubled, so the threshold is Φ⁻¹(1 − 0.005)
+    texts = list(ElementTree.fromstring(figure.render("svg")).itertext())
+    assert {*HOSTILE[:4], HOSTILE[5], "z = -140"} <= set(texts)
+    assert {"past it, positive: 1", "past it, negative: 1"} <= set(texts)
+    assert any("±2.58" in text for text in texts)
