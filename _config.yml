@@ -48,6 +48,7 @@ sphinx:
     html_css_files: [book.css]
     html_copy_source: false
     html_use_index: false
+    html_show_search_summary: false  # fetching the pages fails from file://
     # MathJax's menu would load files that the site leaves out.
     mathjax3_config: {options: {enableMenu: false}}
     myst_heading_anchors: 3

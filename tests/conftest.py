@@ -88,7 +88,7 @@ def visit(browser):
             route.abort()
 
         page.route(lambda url: url.startswith("http") and "//127.0.0.1:" not in url, refuse)
-        if isinstance(address, Path):
+        if isinstance(address, Path) and options.get("java_script_enabled", True):
             page.on("pageerror", lambda error: problems.append(f"{address.name}: {error}"))
             page.on("requestfailed", lambda request: problems.append(f"failed: {request.url}"))
             page.on("dialog", lambda dialog: (problems.append("a script ran"), dialog.dismiss()))

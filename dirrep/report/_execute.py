@@ -2,7 +2,7 @@
 so a run may happen on a machine that shares no disk with its caller.
 """
 
-import os
+import logging
 import re
 import sys
 import tempfile
@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ._project import code_digest, versions
+from ._project import code_digest, own_imports, versions
 
 FIGURES_VARIABLE = "DIRREP_FIGURES"  # tells a notebook where to save its figures
 RECORD_KEY = "dirrep"  # the key of a notebook's results in its outputs' metadata
@@ -46,14 +46,13 @@ class Outcome:
 
 
 @contextmanager
-def _own_kernel(folder: Path) -> Iterator[type]:
-    """A kernel manager class that ignores installed kernels, which may be another environment's."""
+def _own_kernel(folder: Path) -> Iterator[dict[str, Any]]:
+    """Options that make papermill ignore installed kernels, which may be another environment's."""
     from jupyter_client.kernelspec import KernelSpec
     from jupyter_client.manager import AsyncKernelManager
 
     spec = KernelSpec(
-        # -P keeps a folder named like a package from shadowing it.
-        argv=[sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"],
+        argv=[sys.executable, "-P", "-m", "ipykernel", "-f", "{connection_file}"],
         language="python",
         metadata={"supported_encryption": "curve"},
     )
@@ -66,11 +65,14 @@ def _own_kernel(folder: Path) -> Iterator[type]:
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             self.transport_encryption = "auto"
             managers.append(self)
-            _running.add(self)
-            await super().start_kernel(**options | {"env": os.environ | variables})
+            await super().start_kernel(**options | {"env": own_imports() | variables})
 
     try:
-        yield Manager
+        # A kernel may be killed only once it is ready: nbclient can hang if one dies on starting.
+        yield {
+            "kernel_manager_class": Manager,
+            "on_notebook_start": lambda **_: _running.update(managers),
+        }
     finally:
         _running.difference_update(managers)
 
@@ -97,7 +99,7 @@ def execute(job: Job, digest: str) -> Outcome:
         (folder / "figures").mkdir()
         (folder / "in.ipynb").write_text(job.source, "utf-8")
         try:
-            with _own_kernel(folder) as manager:
+            with _own_kernel(folder) as kernel:
                 papermill.execute_notebook(
                     folder / "in.ipynb",
                     folder / "out.ipynb",
@@ -106,9 +108,9 @@ def execute(job: Job, digest: str) -> Outcome:
                     language="python",
                     progress_bar=False,
                     request_save_on_cell_execute=False,
-                    kernel_manager_class=manager,
                     store_widget_state=False,
                     shutdown_kernel="immediate",
+                    **kernel,
                 )
         except Exception as error:
             outcome.error = _describe(error)
@@ -184,6 +186,7 @@ def run_all(
         finally:
             started = [future for future in futures if not future.cancel()]
             while scheduler is None and wait(started, 0.05).not_done:
+                logging.getLogger("papermill").disabled = True  # these deaths are no news
                 for manager in list(_running):
-                    with suppress(AttributeError, OSError):  # not yet started, or already gone
+                    with suppress(AttributeError, OSError):  # it has just gone
                         manager.provisioner.process.kill()

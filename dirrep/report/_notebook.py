@@ -77,7 +77,7 @@ class Notebook:
     def typed(self, name: str, value: Any) -> Any:
         """A value from the command line or from YAML, as the type that the notebook declares."""
         if name not in self.types:
-            raise unknown(f"parameter of {self.name}:", name, self.types)
+            raise unknown("parameter", name, self.types)
         declared = self.types[name].strip()
         base = declared.removeprefix("Optional[").removesuffix("]")
         if isinstance(value, str) and base != "str":

@@ -1,7 +1,9 @@
 """Where the book's sources are, and which code and packages are running."""
 
 import hashlib
+import os
 import platform
+import sys
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -26,6 +28,15 @@ def chapters() -> list[str]:
     contents = yaml.safe_load((SOURCES / "_toc.yml").read_text("utf-8"))
     pages = (Path(page["file"]) for part in contents["parts"] for page in part["chapters"])
     return [page.name for page in pages if page.parent.name == "notebooks"]
+
+
+def own_imports() -> dict[str, str]:
+    """An environment in which ``python -P`` imports just what this process does.
+
+    The working folder comes last, so it can offer a user's modules but shadow nothing.
+    """
+    folders = (str(Path(entry).absolute()) for entry in (*sys.path, "."))
+    return os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
 
 
 def versions() -> dict[str, str]:

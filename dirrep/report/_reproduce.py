@@ -14,7 +14,7 @@ from ._claims import CLAIMS, Record
 from ._execute import Job, Outcome, run_all
 from ._folder import Folder, versioned_json
 from ._notebook import Notebook, unknown
-from ._project import SOURCES, chapters, versions
+from ._project import SOURCES, chapters, own_imports, versions
 
 
 class Reproduction(NamedTuple):
@@ -73,7 +73,9 @@ def _build(files: Mapping[str, bytes]) -> dict[str, bytes]:
             "--all",
             "-q",
         ]
-        done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
+        done = subprocess.run(
+            command, capture_output=True, encoding="utf-8", errors="replace", env=own_imports()
+        )
         if done.returncode:
             raise _BuildFailed((done.stdout[-1000:] + done.stderr[-3000:]).strip())
         built = stage / "_build"

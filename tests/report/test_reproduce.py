@@ -1,5 +1,4 @@
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -72,7 +71,6 @@ def test_a_wrong_formula_exits_1(tmp_path):
         5,
         "--no-book",
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(tmp_path)},
     )
     assert done.returncode == 1
     assert "claim discordant-form" in done.stderr
