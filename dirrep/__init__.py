@@ -77,7 +77,7 @@ _LAZY = {
     "forest_plot": "views._plots",
     "heat_map": "views._plots",
     "pvalue_plot": "views._plots",
-    "read_features": "tables._features",
+    "read_features": "tables._read_features",
     "read_studies": "tables._studies",
 }
 
@@ -85,7 +85,8 @@ if TYPE_CHECKING:
     from .report._analysis import Analysis, analyze
     from .report._chapter import Chapter
     from .tables._errors import TableError
-    from .tables._features import Features, FileAccount, read_features
+    from .tables._features import Features, FileAccount
+    from .tables._read_features import read_features
     from .tables._studies import Studies, example_studies, read_studies
     from .views._own_studies import explore_studies
     from .views._plots import forest_plot, heat_map, pvalue_plot

@@ -52,6 +52,8 @@ def _analyze(args: Namespace) -> int:
     options |= _once("a column", _columns(args, STUDY_COLUMNS, ROLES))
     options["where"] = _once("--where", args.where)
     name = "standard input" if args.file == "-" else source_name(args.file, "")
+    if args.file == "-":  # with Polars' handler, Ctrl-C could not end a wait for input
+        signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
     with naming(name):
         data = contents(sys.stdin.buffer if args.file == "-" else args.file, MAX_BYTES)
     stream = io.BytesIO(data)
@@ -80,8 +82,8 @@ def _screen(args: Namespace) -> int:
 
     from .report._screen_report import screen_page, screen_text
     from .stats._screen import screen, settings
-    from .tables._features import ROLES, read_features
     from .tables._output import check_table_target, check_target, replacing, write_screen
+    from .tables._read_features import ROLES, read_features
 
     level(args.alpha)
     settings(args.r, args.procedure, args.method, args.correction, args.tau)

@@ -130,7 +130,7 @@ class Analysis:
                 f"{bound.start}."
             )
         else:
-            text += f"0. It starts at r = {bound.start}, and says nothing of smaller numbers."
+            text += f"0. It starts at r = {bound.start}, which the data do not establish."
         if bound.validity != "valid":
             text += f" With this correction the bound is {bound.validity}."
         return [

@@ -7,7 +7,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -154,6 +154,13 @@ def _executor(jobs: int, scheduler: str | None) -> Iterator[Executor]:
         yield client.get_executor(pure=False)
 
 
+def _as_completed(pending: set[Future[Outcome]]) -> Iterator[Future[Outcome]]:
+    """Wait in short spells: Ctrl-C cannot end a long one on Windows, or once Polars is loaded."""
+    while pending:
+        done, pending = wait(pending, 0.2, FIRST_COMPLETED)
+        yield from done
+
+
 @contextmanager
 def run_all(
     jobs: Mapping[str, Job], parallel: int, scheduler: str | None = None
@@ -169,7 +176,7 @@ def run_all(
 
         def outcomes() -> Iterator[tuple[str, Outcome]]:
             with tqdm(total=len(futures), unit="notebook", disable=None, leave=False) as bar:
-                for done, future in enumerate(as_completed(futures), 1):
+                for done, future in enumerate(_as_completed(set(futures)), 1):
                     key, error = futures.pop(future), future.exception()
                     outcome = (
                         Outcome(error=f"the run broke down: {error!r}")

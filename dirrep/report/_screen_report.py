@@ -16,8 +16,9 @@ def _headline(result: Screen) -> str:
         "" if result.validity == "valid" else f" Do not report this: the test is {result.validity}."
     )
     return (
-        f"{result.discoveries:,} of {result.tested:,} tested features have an effect of the same "
-        f"sign in at least {result.r} studies ({PROCEDURES[result.procedure].label}, "
+        f"{result.discoveries:,} of {result.tested:,} tested features are found to have an "
+        f"effect of the same sign in at least {result.r} studies "
+        f"({PROCEDURES[result.procedure].label}, "
         f"α = {result.alpha:g}).{doubt}"
     )
 

@@ -5,13 +5,11 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from ..stats import _scores
 from ..stats._checks import Array
 from ._cells import COUNTS, Cells
-from ._columns import Finder
 from ._errors import TableError, listed
 from ._scale import off_centre
 
@@ -164,25 +162,3 @@ def effects(
         return _ratio(*_scores.mean_difference(*columns), how, "mean difference")
     how = f"z = Fisher's transformation of the correlation × sqrt(n - 3), from {titles}"
     return _ratio(*_scores.fisher_z(*columns), how, "Fisher-transformed correlation")
-
-
-def cross_check(finder: Finder, frame: pl.DataFrame, z: Array, used: Collection[str]) -> None:
-    """Compare z with the table's own z or p column, which shows up a wrong scale or column."""
-    for role, index in finder.optional(*({"z", "p"} - set(used))).items():
-        if str(index) not in frame.columns:
-            continue
-        text = frame[str(index)].cast(pl.String).str.strip_chars().str.replace(",", ".")
-        theirs, ours = text.cast(pl.Float64, strict=False).to_numpy(), z[: len(frame)]
-        if role == "p":
-            theirs = np.where((theirs > 0) & (theirs <= 1), theirs, np.nan)
-            theirs = _scores.z_from_log_pvalues(np.log(theirs), np.where(ours < 0, -1.0, 1.0))
-        differ = np.abs(theirs - ours) > 0.6 + 0.3 * np.abs(theirs)
-        if differ.any() and differ.mean() >= 0.05:
-            problem = (
-                f"the z-scores disagree with column {finder.table.title(index)} in row "
-                f"{listed(frame['row'].to_numpy()[differ])}. Check --scale, or choose the "
-                f"reading with --estimate and --se, or with --{role}"
-            )
-            if role == "z" and not finder.named.keys() & used:
-                raise TableError(problem)
-            finder.table.warnings.append(f"T{problem[1:]}.")

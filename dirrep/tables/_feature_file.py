@@ -1,7 +1,7 @@
 """Read one study's file, or one matrix of z-scores, with one row a feature."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,8 @@ from ..stats._checks import Array
 from ._alleles import Alleles, encode
 from ._cells import Cells, tidy
 from ._columns import Finder, all_titles
-from ._effects import cross_check, effects
+from ._cross_check import cross_check
+from ._effects import effects
 from ._errors import TableError, listed, quoted
 from ._grid import Table, is_number
 from ._layouts import (
@@ -26,7 +27,7 @@ from ._layouts import (
 from ._scale import scale_in_name
 
 _NO_NAME = ["", ".", "NA", "#NA", "#N/A", "N/A", "nan", "NaN"]
-_CHECKED_ROWS = 2000  # how many rows are compared with the file's own p-values
+_CHECKED_ROWS = 2000  # how many rows are searched for empty columns, and cross-checked
 
 
 def _not_features(names: pl.Series) -> dict[str, NDArray[np.bool_]]:
@@ -82,7 +83,7 @@ def name_column(finder: Finder) -> int | None:
     unnamed = [i for i, header in enumerate(finder.table.headers) if not header][:1]
     if "feature" in finder.named or not unnamed:
         return finder.get("feature")
-    top = finder.table.cells.select(str(unnamed[0])).head(50).collect().to_series()
+    top = finder.table.collect(unnamed, 50)[str(unnamed[0])]
     counting = top.cast(pl.String).str.contains(r"^\s*\d+\s*$").all()
     return finder.get("feature") if counting and finder.candidates("feature") else unnamed[0]
 
@@ -127,9 +128,19 @@ def _alleles(table: Table, frame: pl.DataFrame, roles: Mapping[str, int]) -> All
     return encode(effect, other, frequency)
 
 
+def _reading(finder: Finder, head: pl.DataFrame) -> dict[str, int]:
+    """Pass over empty columns where others will do, as when beta is all NA beside odds_ratio."""
+    empty = [i for i in range(len(finder.table.headers)) if tidy(head[str(i)]).is_in(MISSING).all()]
+    try:
+        return replace(finder, unused=empty).reading(FEATURE_READINGS)
+    except TableError:
+        return finder.reading(FEATURE_READINGS)
+
+
 def read_study(finder: Finder, scale: str | None) -> FeatureFile:
     table = finder.table
-    reading, alleles = finder.reading(FEATURE_READINGS), _allele_columns(finder)
+    head = table.collect(range(len(table.headers)), _CHECKED_ROWS)
+    reading, alleles = _reading(finder, head), _allele_columns(finder)
     place = finder.optional("chromosome", "position")
     name = name_column(finder)
     if name is None and len(place) < 2:
@@ -156,7 +167,9 @@ def read_study(finder: Finder, scale: str | None) -> FeatureFile:
         scale = scale_in_name(table.headers[reading["estimate"]])
     found = effects(cells, reading, scale or "difference", strict=False)
     z = np.where(np.isnan(cells.numbers("p")), np.nan, found.z) if "p" in extras else found.z
-    cross_check(finder, table.cells.head(_CHECKED_ROWS).collect(), z, reading)
+    cross_check(finder, head, z, reading)
+    if np.isnan(z).all():
+        raise TableError(f"no row has a value in all of {listed(map(cells.title, cells.roles))}")
     if "estimate" in reading and not scale and len(z) > 50 and not (z < 0).any():
         raise TableError(
             f"no value in column {cells.title('estimate')} is below 0, so it may hold raw ratios; "

@@ -29,9 +29,11 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     decimal: str | None = None
 
-    def collect(self, columns: Iterable[int]) -> pl.DataFrame:
+    def collect(self, columns: Iterable[int], rows: int | None = None) -> pl.DataFrame:
         try:
-            return self.cells.select("row", *map(str, sorted(set(columns)))).collect()
+            return (
+                self.cells.select("row", *map(str, sorted(set(columns)))).slice(0, rows).collect()
+            )
         except pl.exceptions.PolarsError as error:
             raise TableError(f"cannot be parsed: {str(error).splitlines()[0]}") from None
 

@@ -66,8 +66,9 @@ def _from_polars(frame: pl.LazyFrame, limit: int) -> Table:
     if not rows:
         raise TableError("the table has no rows")
     check_cells(rows, len(schema), limit)
+    textual = pl.String, pl.Categorical, pl.Enum, pl.Boolean, pl.Date, pl.Datetime
     columns = (
-        (pl.lit(None, pl.String) if kind.is_nested() or kind.is_object() else pl.nth(i)).alias(
+        (pl.nth(i) if kind.is_numeric() or kind in textual else pl.lit(None, pl.String)).alias(
             str(i)
         )
         for i, kind in enumerate(schema.dtypes())

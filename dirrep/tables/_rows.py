@@ -94,6 +94,19 @@ def check_one_outcome(table: Table, frame: pl.DataFrame) -> None:
     )
 
 
+def heading_warnings(frame: pl.DataFrame, missing: pl.Series) -> list[str]:
+    """A table that opens with a bare label, and has more, may list one outcome under each."""
+    cells = pl.col(r"^\d+$")
+    bare = frame.select(pl.sum_horizontal(cells != "") == 1).to_series() & missing
+    headings = frame.filter(bare & ~missing.shift(-1, fill_value=True))["label"]
+    if len(headings) < 2 or not bare[0]:
+        return []
+    return [
+        f"The studies under the headings {listed(map(quoted, headings))} were tested together. "
+        "If those are different outcomes, put them in separate files."
+    ]
+
+
 def _argument(text: str) -> str:
     """Quoted so that it can be pasted into a shell."""
     plain = re.fullmatch(r"[\w =.,:;/()%+<>-]*", text)

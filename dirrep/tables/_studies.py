@@ -14,12 +14,20 @@ import polars as pl
 from ..stats._checks import Array, between, choice
 from ._cells import PACKED, Cells, tidy
 from ._columns import Finder, check_roles
-from ._effects import Effects, cross_check, effects
+from ._cross_check import cross_check
+from ._effects import Effects, effects
 from ._errors import Skipped, TableError, printable
 from ._grid import Table, is_number
 from ._layouts import KNOWN, LOG_ERRORS, MISSING, STUDY_LAYOUTS, STUDY_READINGS, key, words
 from ._open import Source, contents, naming, open_table, source_name
-from ._rows import check_one_outcome, drop, label_warnings, study_rows, with_context
+from ._rows import (
+    check_one_outcome,
+    drop,
+    heading_warnings,
+    label_warnings,
+    study_rows,
+    with_context,
+)
 from ._scale import checked_scale, decide_scale, scale_in_name
 from ._source import MEGABYTE
 
@@ -168,6 +176,7 @@ def _read(
     found = effects(cells, roles, scale or "difference", confidence=confidence)
     cross_check(finder, frame, found.z, roles)
     missing = np.isnan(found.z)
+    table.warnings += heading_warnings(frame, pl.Series(missing))
     for role in roles:
         gap = missing & np.isnan(cells.numbers(role))
         drop(table, frame, pl.Series(gap), f"{{}} has no value in column {cells.title(role)}")

@@ -33,6 +33,11 @@ def read(*texts, **options):
             "chromosome base_pair_location effect_allele other_allele odds_ratio standard_error "
             f"rsid\nchr2 1e+05 G A {exp(0.3)} 0.1 #NA",
         ),
+        (
+            "GWAS-SSF",
+            "rsid effect_allele other_allele beta odds_ratio standard_error\nrs1 G A NA "
+            f"{exp(0.3)} 0.1",
+        ),
         ("METAL", "MarkerName Allele1 Allele2 Effect StdErr Direction\nrs1 g a 0.3 0.1 +-+"),
         ("METAL", "MarkerName Allele1 Allele2 Weight Zscore\nrs1 a g 100 -3"),
         (

@@ -98,7 +98,7 @@ def test_layout(save, text, z):
         ),
         ("study,measure,effect,se\nA,RR,0.5,0.2", "--scale", {"scale": "log"}, 2.5),
         ("study,beta,estimate,se\nA,1,2,1", "--estimate", {"estimate": "Beta"}, 1),
-        ("study,estimate,se,z\nA,-3,1,3", "--z", {"z": "z"}, 3),
+        ("study,estimate,se,z\nA,9,1,3", "--z", {"z": "z"}, 3),
         ("Lab,Wert,Fehler\nA,3,2", "--estimate", {"estimate": "wert", "se": "#3"}, 1.5),
         ('study,z\nA,"1,234"', "--decimal", {"decimal": ","}, 1.234),
         (
@@ -130,6 +130,8 @@ def test_an_ambiguity_names_the_option_that_settles_it(save, text, complaint, op
         ("study,p,sign\nA,0,1", "row 2, column 'p': '0' is a p-value of 0"),
         ("study,p,sign\nA,<0.001,1", "row 2, column 'p': '<0.001' is a bound"),
         ("study,p,sign\nA,0.1,1\nB,0.1,", "row 3, column 'sign': '' gives the p-value no sign"),
+        ("study,z,direction\nA,2,up\nB,3,down", "disagree with column 'direction' in row 3"),
+        ("study,OR,t,df\nA,0.5,2,9", "disagree with column 'OR'"),
         ("study,p\nA,0.1", "without sign"),
         ("study,t\nA,2.1", "without df"),
         ("study,padj,sign\nA,0.1,1", "adjusted p-values"),
@@ -176,6 +178,7 @@ def test_every_row_is_used_or_accounted_for(save):
     ("text", "warning", "count"),
     [
         ("study,z\nA,1\na ,2", "independent", 2),
+        ("study,z\nPain,\nA,1\nDeath,\nB,2", "headings 'Pain', 'Death'", 2),
         ("study,z\nOverall 1987,1", "counted as a study", 1),
         ("study,estimate,se,p\nA,0.1,1,1e-9", "disagree", 1),
         ("study,OR,lower,upper\nA,3.90,0.50,4.00", "far from the middle", 1),
