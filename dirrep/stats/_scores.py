@@ -79,7 +79,7 @@ def log_odds_ratio(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array
 def mean_difference(
     mean1: Array, sd1: Array, n1: Array, mean2: Array, sd2: Array, n2: Array
 ) -> tuple[Array, Array]:
-    return mean1 - mean2, np.sqrt(sd1**2 / n1 + sd2**2 / n2)
+    return mean1 - mean2, np.hypot(sd1 / np.sqrt(n1), sd2 / np.sqrt(n2))
 
 
 def fisher_z(correlation: Array, n: Array) -> tuple[Array, Array]:

@@ -39,7 +39,7 @@ def off_centre(cells: Cells, scale: str) -> Array:
     values = np.array([cells.numbers(role) for role in roles])
     # Programs drop trailing zeros, so the longest of a row's three numbers shows its precision.
     slack = np.min([cells.rounding(role) for role in roles], axis=0) * np.ones((3, 1))
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         if scale == "ratio":
             values, slack = np.log(values), slack / np.maximum(values - slack, slack)
         estimate, lower, upper = values

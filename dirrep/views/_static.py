@@ -62,7 +62,7 @@ def grid_data(explorer: Explorer, ns: tuple[int, ...], alphas: tuple[float, ...]
 
 def summary_html(explorer: Explorer, frame: Frame) -> str:
     values = "".join(
-        f'<span>{escape(label)}: <b data-value="{escape(label)}">{escape(value)}</b></span> '
+        f'<span>{escape(label)}: <b data-value="{escape(label)}">{escape(value)}</b>&ensp;</span> '
         for label, value in zip(explorer.readouts, frame.values, strict=True)
     )
     return f'<p class="values">{values}</p><p class="sentence">{escape(frame.sentence)}</p>'

@@ -13,7 +13,7 @@ from ._style import Picture, styled
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "solid": {},
-    "dashed": {"ls": "--"},
+    "dashed": {"ls": "--", "clip_on": False, "zorder": 3},  # stays in sight along the axis
     "dots": {"marker": "o", "lw": 1.2},
     "squares": {"marker": "s", "lw": 1.2},
     "band": {"lw": 9, "alpha": 0.35, "solid_capstyle": "round"},
