@@ -47,7 +47,6 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_copy_source: false
-    numfig: false
     html_use_index: false
     html_show_search_summary: false  # fetching the pages fails from file://
     # MathJax's menu would load files that the site leaves out.

@@ -15,7 +15,7 @@ def _item(claim: Record) -> str:
     computed = "nothing" if claim["computed"] is None else f"{claim['computed']:.9g}"
     facts = f"Computed {computed}; expected {_RELATIONS[claim['relation']]}{claim['expected']:.9g}"
     if claim["printed"] != claim["expected"]:
-        facts += f"; as printed, the paper implies {claim['printed']:.9g}"
+        facts += f"; as printed, {claim['printed']:.9g}"
     return (
         f'<li class="{claim["status"]}"><b>{_MARKS[claim["status"]]}</b> '
         f"<span>{text(claim['statement'])}<br><small>{text(facts)}. "

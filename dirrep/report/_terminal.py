@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ..tables._errors import Skipped, listed, printable
 
-_WIDTH = 88
+_WIDTH = 76
 
 
 def _table(columns: Mapping[str, Sequence[object]]) -> str:

@@ -1,4 +1,4 @@
-"""Agreement with the R packages adaFilter, metarep, metapod and ParFilter."""
+"""Agreement with the R packages adaFilter, metarep and ParFilter."""
 
 import numpy as np
 import pytest

@@ -207,7 +207,7 @@ CLAIMS = (
         "off-boundary",
         "large_r",
         "Proof of Theorem 1: off the boundary, c(θ) need not rise. Change from x = 0.01 to x = 2 "
-        "at θ = (x, 0.01, −9, −9), r = 3, α = 0.1.",
+        "at θ = (x, 0.01, −9, −9), r = 3, α = 0.1, which the proof takes to be at least 0.",
         _rise_off_the_boundary,
         "=",
         0.04910 - 0.09556,
