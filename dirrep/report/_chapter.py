@@ -32,7 +32,7 @@ def _show(html: str, **record: Any) -> None:
 class Chapter:
     """A notebook's link to ``dirrep reproduce`` and ``dirrep sweep``.
 
-    Creating it checks the parameters, and sets Matplotlib's style to that of the book.
+    ``Chapter(name, **parameters)`` checks the parameters, and gives Matplotlib the book's style.
     """
 
     def __init__(self, name: str, **parameters: Any) -> None:
@@ -99,7 +99,8 @@ class Chapter:
     def record(self, **values: Any) -> None:
         """Keep scalars, which become columns of a sweep's ``results.csv``."""
         plain = {name: np.asarray(value).item() for name, value in values.items()}
-        _show("", values={name: None if v != v else v for name, v in plain.items()})
+        odd = {"nan": None, "inf": "inf", "-inf": "-inf"}  # which JSON cannot hold as numbers
+        _show("", values={name: odd.get(repr(value), value) for name, value in plain.items()})
 
     def check(self) -> None:
         """Check this chapter's claims at their own fixed settings, and raise if any fails."""

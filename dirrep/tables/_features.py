@@ -15,8 +15,8 @@ from ._errors import Skipped
 class FileAccount:
     """How one file was read."""
 
-    source: str
-    how: str
+    source: str  #: The file's name.
+    how: str  #: Which columns were used, in words.
     #: Numbers of rows: ``rows``, ``used``, ``matched`` (used, and in another study too) and
     #: ``repeated``; with alleles also ``flipped``, ``other_strand``, ``ambiguous``, ``mismatched``.
     counts: Mapping[str, int]
@@ -29,10 +29,10 @@ class Features:
 
     labels: pl.Series = field(repr=False)  #: The features, in order of first appearance.
     z: Array = field(repr=False)  #: One row a feature, one column a study; NaN where missing.
-    studies: tuple[str, ...]
+    studies: tuple[str, ...]  #: The names of the columns of z.
     effect_allele: pl.Series | None = field(repr=False)  #: The allele that z refers to.
-    files: tuple[FileAccount, ...]
-    warnings: tuple[str, ...]
+    files: tuple[FileAccount, ...]  #: How each file was read.
+    warnings: tuple[str, ...]  #: Doubts that did not stop the reading.
 
     @property
     def skipped(self) -> dict[str, list[Skipped]]:

@@ -43,17 +43,17 @@ ROLES = [
 class Studies:
     """Labelled z-scores of one effect, with an account of how they were read."""
 
-    labels: tuple[str, ...]
-    z: Array
+    labels: tuple[str, ...]  #: The studies' names.
+    z: Array  #: Their signed normal scores.
     estimate: Array | None = field(default=None, repr=False)  #: Given where z is estimate/se.
-    se: Array | None = field(default=None, repr=False)
+    se: Array | None = field(default=None, repr=False)  #: Likewise.
     measure: str = "z-score"  #: What the estimate is.
     source: str = "z-scores"  #: The file's name.
     layout: str = "plain"
     columns: Mapping[str, str] = field(default_factory=dict)  #: The header used for each role.
     how: str = "The z-scores were given directly."  #: How z was computed, in words.
     skipped: tuple[Skipped, ...] = ()  #: Each row that was not used, as (row, reason).
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  #: Doubts that did not stop the reading.
     sha256: str | None = field(default=None, repr=False)  #: Of the file as it was saved.
 
     def _repr_html_(self) -> str:
