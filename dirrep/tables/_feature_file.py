@@ -163,8 +163,11 @@ def read_study(finder: Finder, scale: str | None) -> FeatureFile:
     if "test" in extras and (additive := (tidy(frame[str(extras["test"])]) == "add")).any():
         skipped["not the additive test (ADD)"] = ~additive.to_numpy()
     cells = Cells(table, frame, reading | {r: i for r, i in extras.items() if r == "p"})
-    if "estimate" in reading and not scale:
-        scale = scale_in_name(table.headers[reading["estimate"]])
+    if "estimate" in reading:
+        declared = scale_in_name(table.headers[reading["estimate"]])
+        # The user's scale may be meant for another file, so ratios that can be ratios stay so.
+        if not scale or (declared == "ratio" and not (cells.numbers("estimate") <= 0).any()):
+            scale = declared
     found = effects(cells, reading, scale or "difference", strict=False)
     z = np.where(np.isnan(cells.numbers("p")), np.nan, found.z) if "p" in extras else found.z
     cross_check(finder, head, z, reading)

@@ -108,6 +108,12 @@ def test_alignment(same_strand):
     assert len(features.skipped["table 2"]) == np.isnan(expected).sum()
 
 
+@pytest.mark.parametrize("column", [f"OR SE\ng1 {exp(-0.3)} 0.1", "OR SE\ng1 -0.3 0.1"])
+def test_a_scale_meant_for_one_file_does_not_misread_anothers_ratios(column):
+    features = read("gene effect se\ng1 0.2 0.1", f"gene {column}", scale="difference")
+    assert features.z[0] == close([2, -3])
+
+
 def test_a_later_study_can_settle_what_the_first_cannot():
     rows = "A T 0.5 1", "T A 0.7 2", "A T 0.3 3"
     features = read(*(f"SNP EA NEA EAF z\nrs1 {row}" for row in rows))
