@@ -10,7 +10,7 @@ from ..stats._bounds import LowerBound, SignCounts, lower_bound, sign_counts
 from ..stats._combine import METHODS
 from ..stats._corrections import Rule, first_majority, majority, rule
 from ..stats._directional import DirectionalTest, directional_test
-from ..stats._display import DIRECTIONS, format_pvalue
+from ..stats._display import DIRECTIONS, doubt, format_pvalue, underflows
 from ..tables._studies import Studies
 from . import _html, _terminal
 
@@ -36,8 +36,7 @@ def _json_number(value: float) -> float | None:
 
 
 def _json_pvalue(test: DirectionalTest) -> float | str:
-    underflows = -math.inf < test.log_pvalue < -700
-    return format_pvalue(test.log_pvalue, 10) if underflows else float(test.pvalue)
+    return format_pvalue(test.log_pvalue, 10) if underflows(test.log_pvalue) else float(test.pvalue)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -84,19 +83,18 @@ class Analysis:
         factor = {1: "not doubled", 2: "doubled", None: "exact"}[self._rule(test).factor]
         p = f"p = {format_pvalue(test.log_pvalue, 4)}".replace("= <", "< ")
         how = f"(directional {self._method} partial conjunction test, {factor}, {p})."
-        doubt = (
-            "" if test.validity == "valid" else f" Do not report this: the test is {test.validity}."
-        )
         studies = f"at least {self.r} of the {test.n} studies"
         if test.pvalue > alpha:
             return (
                 f"The data do not establish, at level {alpha:g}, that the effect has the same sign "
-                f"in {studies} {how}{doubt}"
+                f"in {studies} {how}{doubt(test.validity)}"
             )
         sign = f"is {DIRECTIONS[test.direction]}" if test.direction else "has the same sign"
         both = max(test.pvalue_positive, test.pvalue_negative) <= alpha / 2
         mixed = " The opposite sign meets the same test, so the studies conflict." if both else ""
-        return f"At level {alpha:g}, the effect {sign} in {studies} {how}{mixed}{doubt}"
+        return (
+            f"At level {alpha:g}, the effect {sign} in {studies} {how}{mixed}{doubt(test.validity)}"
+        )
 
     @staticmethod
     def _rule(test: DirectionalTest) -> Rule:

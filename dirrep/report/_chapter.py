@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ..tables._output import to_csv
-from ..views._style import STYLE, Picture, image_tag
+from ..views._style import STYLE, Picture, image_tag, reference_line
 from . import _html
 from ._claims import check_claims
 from ._execute import FIGURES_VARIABLE, RECORD_KEY
@@ -62,8 +62,7 @@ class Chapter:
 
     def level(self, axes: Axes, height: float, label: str = "α") -> None:
         """Draw a labelled horizontal reference line."""
-        axes.axhline(height, color="#333333", ls="--", lw=1, zorder=1)
-        axes.text(1.01, height, label, transform=axes.get_yaxis_transform(), va="center")
+        reference_line(axes, height, label)
 
     def figure(
         self,

@@ -27,6 +27,9 @@ class Job(NamedTuple):
     parameters: Mapping[str, Any]
     defaults: Mapping[str, Any]
 
+    def settings(self) -> dict[str, Any]:
+        return {**self.defaults, **self.parameters}
+
 
 @dataclass
 class Outcome:
@@ -93,7 +96,7 @@ def execute(job: Job, digest: str) -> Outcome:
 
     if digest != code_digest():
         return Outcome(error="the worker's copy of dirrep differs from this one; install the same")
-    outcome = Outcome(parameters={**job.defaults, **job.parameters})
+    outcome = Outcome(parameters=job.settings())
     with tempfile.TemporaryDirectory(prefix="dirrep-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)
         (folder / "figures").mkdir()

@@ -107,7 +107,7 @@ class Folder:
 
     def prune(self, prefix: str, keep: Iterable[str]) -> None:
         """Delete dirrep's own, unchanged files under a prefix, apart from those to keep."""
-        for name in self._written.keys() - set(keep):
+        for name in {name for name in self._written if name.startswith(prefix)} - set(keep):
             inside = (self.root / name).resolve().is_relative_to(self.root.resolve())
-            if name.startswith(prefix) and inside and self.read(name) is not None:
+            if inside and self.read(name) is not None:
                 (self.root / name).unlink()

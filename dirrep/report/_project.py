@@ -39,8 +39,11 @@ def own_imports() -> dict[str, str]:
     return os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
 
 
+_version = cache(version)  # each look-up reads the disk, and a sweep asks at every point
+
+
 def versions() -> dict[str, str]:
-    packages = {name: version(name) for name in _RECORDED}
+    packages = {name: _version(name) for name in _RECORDED}
     return {"dirrep": __version__, "python": platform.python_version(), **packages}
 
 

@@ -41,7 +41,8 @@ def _jobs(names: Sequence[str], parameters: Mapping[str, Any], book: bool) -> di
         except ValueError as error:
             raise ValueError(f"{error} (notebook {notebook.name})") from None
     for name in chapters() if book else ():
-        jobs.setdefault(name, Notebook.find(name).job({}))
+        if name not in jobs:
+            jobs[name] = Notebook.find(name).job({})
     return jobs
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..stats._checks import PerRow
-from ..stats._display import DIRECTIONS, format_pvalue
+from ..stats._display import DIRECTIONS, doubt, format_pvalue
 from ..stats._screen import PROCEDURES, Screen, screen
 from ..tables._features import Features
 from . import _html, _terminal
@@ -12,14 +12,11 @@ _TOP = 30
 
 
 def _headline(result: Screen) -> str:
-    doubt = (
-        "" if result.validity == "valid" else f" Do not report this: the test is {result.validity}."
-    )
     return (
         f"{result.discoveries:,} of {result.tested:,} tested features are found to have an "
         f"effect of the same sign in at least {result.r} studies "
         f"({PROCEDURES[result.procedure].label}, "
-        f"α = {result.alpha:g}).{doubt}"
+        f"α = {result.alpha:g}).{doubt(result.validity)}"
     )
 
 

@@ -107,7 +107,7 @@ def _store(folder: Folder, point: str, name: str, job: Job, outcome: Outcome) ->
     files = outcome.files(f"runs/{point}/{name}.ipynb", f"runs/{point}/figures")
     run = {
         "fingerprint": _fingerprint(job),
-        "parameters": outcome.parameters or {**job.defaults, **job.parameters},
+        "parameters": outcome.parameters or job.settings(),
         "values": outcome.values,
         "error": outcome.error,
         "versions": outcome.versions,

@@ -7,7 +7,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from ._checks import PerRow
+
 DIRECTIONS = {1: "positive", -1: "negative", 0: "none"}
+
+
+def underflows(log_pvalue: PerRow) -> PerRow:
+    """Is the p-value above 0, but too small to be trusted to a double?"""
+    return (log_pvalue < -700) & (log_pvalue > -math.inf)
 
 
 def format_pvalue(log_pvalue: float, digits: int = 3) -> str:
@@ -18,11 +25,16 @@ def format_pvalue(log_pvalue: float, digits: int = 3) -> str:
     """
     if log_pvalue == -math.inf:
         return "<1e-308"
-    if not log_pvalue < -700:
+    if not underflows(log_pvalue):
         return f"{math.exp(log_pvalue):.{digits}g}"
     exponent, fraction = divmod(log_pvalue / math.log(10), 1)
     mantissa, carry = f"{10**fraction:.{digits - 1}e}".split("e")
     return f"{mantissa}e{int(exponent) + int(carry)}"
+
+
+def doubt(validity: str) -> str:
+    """What to add to a conclusion whose test may not hold its level."""
+    return "" if validity == "valid" else f" Do not report this: the test is {validity}."
 
 
 def sentences(parts: Iterable[str]) -> str:

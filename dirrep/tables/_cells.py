@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..stats._checks import Array
-from ._errors import TableError, quoted
+from ._errors import TableError, listed, quoted
 from ._grid import Table
 from ._layouts import MISSING, SIGNS
 
@@ -36,6 +36,17 @@ def tidy(text: pl.Series) -> pl.Series:
     """Lower case, single spaces and ASCII minus signs."""
     text = text.cast(pl.String).fill_null("").str.replace_all(r"\s+", " ").str.strip_chars()
     return text.str.to_lowercase().str.replace_all(_DASHES, "-")
+
+
+def present(text: pl.Series) -> pl.Series:
+    """The tidy cells that are not missing."""
+    text = tidy(text)
+    return text.filter(~text.is_in(MISSING))
+
+
+def distinct(text: pl.Series, most: int = 5) -> str:
+    """The first few different cells, quoted for a message."""
+    return listed(map(quoted, text.unique(maintain_order=True)), most)
 
 
 def _or_null(text: pl.Series) -> pl.Series:

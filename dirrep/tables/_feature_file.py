@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..stats._checks import Array
 from ._alleles import Alleles, encode
-from ._cells import Cells, tidy
+from ._cells import Cells, present, tidy
 from ._columns import Finder, all_titles
 from ._cross_check import cross_check
 from ._effects import effects
@@ -20,7 +20,6 @@ from ._layouts import (
     ALIASES,
     FEATURE_LAYOUTS,
     FEATURE_READINGS,
-    MISSING,
     UNASSIGNED_ALLELES,
     words,
 )
@@ -44,8 +43,7 @@ def _is_annotation(column: pl.Series) -> bool:
         or column.cast(pl.String).cast(pl.Float64, strict=False).is_finite().any()
     ):
         return False
-    text = tidy(column)
-    words_only = text.filter(~text.is_in(MISSING))
+    words_only = present(column)
     return bool(len(words_only)) and not any(map(is_number, words_only))
 
 
@@ -60,8 +58,8 @@ class FeatureFile:
     positions: Callable[[], pl.Series] | None = None  #: Makes names such as "2:169093837".
     name_source: str | None = None  #: None if the names are positions.
 
-    def rename(self, names: pl.Series, source: str | None) -> None:
-        self.names, self.name_source = names, source
+    def name_by_position(self, names: pl.Series) -> None:
+        self.names, self.name_source = names, None
         self.skipped |= _not_features(names)
 
     def account(self) -> str:
@@ -130,7 +128,7 @@ def _alleles(table: Table, frame: pl.DataFrame, roles: Mapping[str, int]) -> All
 
 def _reading(finder: Finder, head: pl.DataFrame) -> dict[str, int]:
     """Pass over empty columns where others will do, as when beta is all NA beside odds_ratio."""
-    empty = [i for i in range(len(finder.table.headers)) if tidy(head[str(i)]).is_in(MISSING).all()]
+    empty = [i for i in range(len(finder.table.headers)) if present(head[str(i)]).is_empty()]
     try:
         return replace(finder, unused=empty).reading(FEATURE_READINGS)
     except TableError:
@@ -189,8 +187,7 @@ def read_study(finder: Finder, scale: str | None) -> FeatureFile:
 
 def _holds_names(table: Table, first: pl.Series) -> bool:
     """Does a matrix's first column, under an unfamiliar header, name features or hold a study?"""
-    text = tidy(first.head(1000))
-    cells = text.filter(~text.is_in(MISSING)).to_list()
+    cells = present(first.head(1000)).to_list()
     if 2 * sum(map(is_number, cells)) < len(cells):
         return True
     if not cells or not all(cell.isdigit() for cell in cells):

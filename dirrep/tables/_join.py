@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..stats._checks import Array
 from ._alleles import Aligner
+from ._cells import distinct
 from ._errors import Skipped, TableError, listed, quoted
 from ._feature_file import FeatureFile, read_matrix
 from ._features import Features, FileAccount
@@ -79,7 +80,7 @@ def _name_alike(names: Sequence[str], files: Sequence[FeatureFile]) -> None:
                 f"{name} has no chromosome and position, and another file has nothing else; "
                 "name a column that all share with --feature"
             )
-        file.rename(file.positions(), None)
+        file.name_by_position(file.positions())
 
 
 def join_studies(
@@ -131,7 +132,7 @@ def join_studies(
         accounts.append(_account(name, file, table.skipped, matched=matched, **happened))
         notes += [f"{name}: {note}" for note in table.warnings] + _looks_cut(name, file.z)
         if (repeated := happened["repeated"]).any():
-            which = listed(map(quoted, file.names.filter(repeated).unique(maintain_order=True)), 5)
+            which = distinct(file.names.filter(repeated))
             notes.append(f"{name}: the rows of repeated features were left out ({which}).")
         if same_strand and accounts[-1].counts.get("other_strand"):
             notes.append(
@@ -151,7 +152,7 @@ def from_matrix(name: str, table: Table, columns: Mapping[str, str]) -> Features
     repeated = usable & (np.bincount(place, usable) > 1)[place]
     notes = [f"{name}: {note}" for note in table.warnings]
     if repeated.any():
-        which = listed(map(quoted, file.names.filter(repeated).unique(maintain_order=True)), 5)
+        which = distinct(file.names.filter(repeated))
         notes.append(f"{name}: some features are repeated ({which}). Each row was tested apart.")
     if z.size >= 10 and not (z < 0).any():
         notes.append(f"{name}: no value is below 0. Check that these are signed z-scores.")

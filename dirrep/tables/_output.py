@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ..stats._checks import Array
-from ..stats._display import format_pvalue
+from ..stats._display import format_pvalue, underflows
 from ..stats._screen import PROCEDURES, Screen
 from ._errors import quoted
 from ._features import Features
@@ -64,7 +64,7 @@ def to_csv(frame: pl.DataFrame) -> bytes:
 
 def _unrounded(values: pl.Series, logarithms: Array) -> pl.Series:
     """The column as text, if that is needed to keep a tiny p-value from being written as 0."""
-    tiny = np.flatnonzero((logarithms < -700) & np.isfinite(logarithms))
+    tiny = np.flatnonzero(underflows(logarithms))
     if not tiny.size:
         return values
     return values.cast(pl.String).scatter(tiny, [format_pvalue(v, 10) for v in logarithms[tiny]])

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from ._cells import tidy
+from ._cells import distinct, tidy
 from ._columns import Finder, one_called
 from ._errors import Skipped, TableError, listed, printable, quoted
 from ._grid import Table
@@ -56,7 +56,7 @@ def study_rows(table: Table, frame: pl.DataFrame, where: Mapping[str, object]) -
         index = one_called(table, name, "--where")
         chosen = _matches(frame[str(index)], value)
         if not chosen.any():
-            values = listed(map(quoted, frame[str(index)].unique(maintain_order=True)), 20)
+            values = distinct(frame[str(index)], 20)
             raise TableError(
                 f"--where: no study has {quoted(value)} in column {table.title(index)}; "
                 f"the values are {values}"
@@ -117,7 +117,7 @@ def label_warnings(labels: pl.Series) -> list[str]:
     warnings = []
     tidied = tidy(labels)
     if (repeated := tidied.is_duplicated()).any():
-        names = listed(map(quoted, labels.filter(repeated).unique(maintain_order=True)), 5)
+        names = distinct(labels.filter(repeated))
         warnings.append(
             f"{repeated.sum()} rows have a repeated label ({names}). The test assumes independent "
             "studies, and is not valid if these rows share participants or data."

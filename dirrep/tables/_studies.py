@@ -12,13 +12,13 @@ import numpy as np
 import polars as pl
 
 from ..stats._checks import Array, between, choice
-from ._cells import PACKED, Cells, tidy
+from ._cells import PACKED, Cells, present
 from ._columns import Finder, check_roles
 from ._cross_check import cross_check
 from ._effects import Effects, effects
 from ._errors import Skipped, TableError, printable
 from ._grid import Table, is_number
-from ._layouts import KNOWN, LOG_ERRORS, MISSING, STUDY_LAYOUTS, STUDY_READINGS, key, words
+from ._layouts import KNOWN, LOG_ERRORS, STUDY_LAYOUTS, STUDY_READINGS, key, words
 from ._open import Source, contents, naming, open_table, source_name
 from ._rows import (
     check_one_outcome,
@@ -81,7 +81,7 @@ def _label_column(finder: Finder, frame: pl.DataFrame) -> int | None:
         return 0
     effect_columns = {index for role in ROLES for index in finder.candidates(role)}
     for index in range(len(finder.table.headers)):
-        filled = tidy(frame[str(index)]).filter(~tidy(frame[str(index)]).is_in(MISSING))
+        filled = present(frame[str(index)])
         wordy = 2 * sum(map(is_number, filled)) < len(filled) and filled.str.contains(r"\pL").any()
         if index not in effect_columns and (wordy or key(finder.table.headers[index]) == "id"):
             return index
@@ -97,8 +97,7 @@ def _inspect_contents(finder: Finder, frame: pl.DataFrame) -> None:
         effect = index in estimates or about_interval or scale_in_name(header)
         if not (effect or key(header) in KNOWN) or index in finder.candidates("sign"):
             continue
-        text = tidy(frame[str(index)])
-        filled = text.filter(~text.is_in(MISSING))
+        filled = present(frame[str(index)])
         if filled.is_empty() or (finder.layout.revman and filled.str.contains(_ZERO).all()):
             unused.append(index)
         filled = filled.filter(
@@ -112,7 +111,7 @@ def _inspect_contents(finder: Finder, frame: pl.DataFrame) -> None:
     if finder.named.get("estimate") in packed["cell"]:
         finder.named["cell"] = finder.named.pop("estimate")
     finder.packed = packed
-    # No events in a whole arm, or means of exactly 0, are data; the group sizes show their use.
+    # No events in a whole arm, or means of exactly 0, are data if the other arm is in use.
     arms = finder.optional("events1", "events2", "mean1", "mean2")
     for pair in ("events1", "events2"), ("mean1", "mean2"):
         if any(role in arms and arms[role] not in unused for role in pair):

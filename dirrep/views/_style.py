@@ -8,6 +8,8 @@ from html import escape
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -77,6 +79,14 @@ class Picture(Figure):
 
     def _repr_png_(self) -> bytes:
         return self.render("png", 110)
+
+
+def reference_line(axes: Axes, height: float, label: str) -> list[Artist]:
+    """A dashed horizontal line, labelled in the right margin."""
+    return [
+        axes.axhline(height, color="#333333", ls="--", lw=1, zorder=1),
+        axes.text(1.01, height, label, transform=axes.get_yaxis_transform(), va="center"),
+    ]
 
 
 def image_tag(svg: bytes, alt: str) -> str:

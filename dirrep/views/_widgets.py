@@ -9,7 +9,7 @@ import numpy as np
 from ..stats._checks import design, level
 from ._explorers import LARGEST_N, NULL_SPACE, POWER, TYPE1_ERROR, Explorer, Frame, ticks
 from ._static import levels_with, static_html, summary_html
-from ._style import Picture, styled
+from ._style import Picture, reference_line, styled
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "solid": {},
@@ -93,10 +93,7 @@ class _GridPanel(Panel):
         while self._marks:
             self._marks.pop().remove()
         for height, text in frame.levels:
-            self._marks += [
-                axes.axhline(height, color="#333333", ls="--", lw=1, zorder=1),
-                axes.text(1.01, height, text, transform=axes.get_yaxis_transform(), va="center"),
-            ]
+            self._marks += reference_line(axes, height, text)
         if frame.mark is not None:
             text, above = f"r = {frame.mark}", axes.get_xaxis_transform()
             self._marks += [
