@@ -75,6 +75,10 @@ def run() -> None:
         row("… / the `pandas.read_csv` calls alone", ours / calls, "×", 1.5)
         row("… peak memory", memory, " GB", 2)
         row("`polars.read_csv` / `pandas.read_csv`, on those files", polars / calls, "×", None)
+        for path in paths:
+            path.write_bytes(path.read_bytes().replace(b"\t", b"   "))
+        (padded,) = best(python(*_screen(paths)), repeats=3)
+        row("`screen`, the same files padded with spaces / with tabs", padded / ours, "×", None)
         paths = write_gwas(folder, 10**7)
         row(
             "`screen`, time at ten million",

@@ -8,30 +8,7 @@ from .stats._blocks import cores
 from .stats._combine import METHODS
 from .stats._corrections import CORRECTIONS
 from .stats._screen import PROCEDURES
-
-_EFFECT_COLUMNS = {
-    "estimate": "the effect estimate",
-    "se": "its standard error",
-    "z": "a signed z-score",
-    "t": "a t-statistic",
-    "df": "its degrees of freedom",
-    "p": "a two-sided p-value",
-    "sign": "the sign that goes with it",
-}
-STUDY_COLUMNS = {
-    "study": "the labels",
-    **_EFFECT_COLUMNS,
-    "variance": "the estimate's variance",
-    "lower": "the interval's lower limit",
-    "upper": "the interval's upper limit",
-}
-FEATURE_COLUMNS = {
-    "feature": "the features' names",
-    **_EFFECT_COLUMNS,
-    "effect_allele": "the allele that the effect belongs to",
-    "other_allele": "the other allele",
-    "frequency": "the effect allele's frequency",
-}
+from .tables._layouts import FEATURE_COLUMNS, STUDY_COLUMNS
 
 
 def _pair(text: str) -> tuple[str, str]:

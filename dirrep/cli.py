@@ -9,8 +9,9 @@ from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ._arguments import FEATURE_COLUMNS, STUDY_COLUMNS, parser
+from ._arguments import parser
 from .stats._checks import level
+from .tables._layouts import FEATURE_COLUMNS, STUDY_COLUMNS
 
 __all__ = ["main"]
 

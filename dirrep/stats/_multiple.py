@@ -61,7 +61,7 @@ def adafilter(log_selection: Array, log_filter: Array, *, fdr: bool) -> Array:
 
 
 def cofilter(log_p: Array) -> Array:
-    """Dickhaus et al. (2021): Benjamini-Hochberg on the rescaled p-values that pass the cut."""
+    """Dickhaus et al. (2026): Benjamini-Hochberg on the rescaled p-values that pass the cut."""
     result = np.where(np.isnan(log_p), np.nan, 0.0)
     kept = log_p <= np.log(COFILTER_CUT)
     result[kept] = benjamini_hochberg(log_p[kept] - np.log(COFILTER_CUT))

@@ -63,7 +63,7 @@ PROCEDURES = {
     "cofilter": Procedure(
         "The conditional filter",
         "controls the false discovery rate if the features are independent and the one-sided "
-        "p-values meet the hazard rate conditions of Dickhaus et al. (2021)",
+        "p-values meet the hazard rate conditions of Dickhaus et al. (2026)",
         _multiple.cofilter,
         "fisher",
     ),

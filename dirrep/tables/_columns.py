@@ -7,18 +7,14 @@ from dataclasses import dataclass
 
 from ._errors import TableError, listed, quoted
 from ._grid import Table
-from ._layouts import ADJUSTED, ALIASES, Layout, key, words
-
-_FLAGS = (
-    *("study", "feature", "estimate", "se", "variance", "lower", "upper"),
-    *("z", "t", "df", "p", "sign", "effect_allele", "other_allele", "frequency"),
-)
+from ._layouts import ADJUSTED, ALIASES, FEATURE_COLUMNS, STUDY_COLUMNS, Layout, key, words
 
 
 def option(role: str) -> str:
     """The command-line option that names a role's column."""
     role = "estimate" if role == "cell" else role
-    return f"--{role.replace('_', '-')}" if role in _FLAGS else f"--column {role}=HEADER"
+    own = role in STUDY_COLUMNS or role in FEATURE_COLUMNS
+    return f"--{role.replace('_', '-')}" if own else f"--column {role}=HEADER"
 
 
 def check_roles(named: Collection[str], allowed: Collection[str]) -> None:
@@ -132,7 +128,8 @@ class Finder:
         if not possible:
             return f"{' and '.join(sorted(map(option, wanted)))} do not go together; name one set"
         nearest = max(possible, key=lambda reading: sum(bool(self.candidates(r)) for r in reading))
-        if present := [self.table.title(i) for role in nearest for i in self.candidates(role)]:
+        telling = (role for role in nearest if role not in ("n", "n1", "n2"))
+        if present := [self.table.title(i) for role in telling for i in self.candidates(role)]:
             absent = [role for role in nearest if not self.candidates(role)]
             problem = (
                 f"column {listed(present)} gives no signed z-score without {' and '.join(absent)}; "

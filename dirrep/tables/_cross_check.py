@@ -14,10 +14,12 @@ from ._errors import TableError, listed
 from ._layouts import SIGNS
 from ._scale import scale_in_name
 
+_WITNESSES = ("z", "t", "statistic", "p", "sign", "estimate")
+
 
 def _disagrees(role: str, header: str, theirs: Array, z: Array) -> NDArray[np.bool_]:
     """The margins allow for rounded numbers, and for t-tests in place of z-tests."""
-    if role in ("sign", "estimate"):  # a statistic may have been written without its sign
+    if role not in ("z", "p"):  # only the signs can be compared, and theirs may have been left off
         return (theirs < (scale_in_name(header) == "ratio")) & (z > 0.1)
     if role == "p":
         p = np.where((theirs > 0) & (theirs <= 1), theirs, np.nan)
@@ -29,7 +31,7 @@ def _disagrees(role: str, header: str, theirs: Array, z: Array) -> NDArray[np.bo
 def cross_check(finder: Finder, frame: pl.DataFrame, z: Array, used: Collection[str]) -> None:
     """``frame`` holds the first rows, or all. If the user chose the columns, it only warns."""
     table = finder.table
-    spare = (role for role in ("z", "p", "sign", "estimate") if role not in used)
+    spare = (role for role in _WITNESSES if role not in used)
     for role, index in finder.optional(*spare).items():
         text = tidy(frame[str(index)]).str.replace(",", ".")
         theirs = (text.replace(SIGNS) if role == "sign" else text).cast(pl.Float64, strict=False)

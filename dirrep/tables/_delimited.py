@@ -6,9 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Set
 from itertools import islice
 
-import numpy as np
-import polars as pl
-
+from ._bulk import in_bulk
 from ._errors import TableError, listed
 from ._grid import (
     HEAD_ROWS,
@@ -25,7 +23,6 @@ from ._grid import (
 from ._layouts import ALIASES, key, words
 
 _DELIMITERS = "\t;,| "
-_BULK_BYTES = 2**20  # larger files go straight to Polars, if their lines are regular
 
 
 def _rows(data: bytes, delimiter: str, *, strict: bool) -> Iterator[Row]:
@@ -86,40 +83,6 @@ def _checked(rows: Iterable[Row], width: int, delimiter: str, short: list[int]) 
         yield number, cells
 
 
-def _regular(data: bytes, start: int, delimiter: str, width: int) -> bool:
-    """True if every line from ``start`` on has exactly ``width`` cells."""
-    if not data.endswith(b"\n"):
-        data += b"\n"
-    while start < len(data):
-        end = data.find(b"\n", min(start + 2**18, len(data) - 1)) + 1
-        chunk = np.frombuffer(data, np.uint8, end - start, start)
-        newline = chunk == ord("\n")
-        breaks = np.flatnonzero(newline | (chunk == ord(delimiter)))
-        lines = np.count_nonzero(newline)
-        if len(breaks) != lines * width or not newline[breaks[width - 1 :: width]].all():
-            return False
-        start = end
-    return True
-
-
-def _in_bulk(data: bytes, headers: list[str], first: int, delimiter: str) -> Table | None:
-    start = sum(map(len, islice(io.BytesIO(data), first - 1)))
-    if len(data) < _BULK_BYTES or not _regular(data, start, delimiter, len(headers)):
-        return None
-    has_quotes = data.find(b'"', start) >= 0
-    if has_quotes and np.count_nonzero(np.frombuffer(data, np.uint8, -1, start) == ord('"')) % 2:
-        return None
-    cells = pl.scan_csv(
-        data,
-        has_header=False,
-        separator=delimiter,
-        skip_lines=first - 1,
-        quote_char='"' if has_quotes else None,
-        schema={str(index): pl.String for index in range(len(headers))},
-    )
-    return Table(headers, cells.with_row_index("row", offset=first))
-
-
 def read_delimited(data: bytes, known: Set[str], limit: int) -> Table:
     top = b"".join(islice(io.BytesIO(data), 10 * HEAD_ROWS))
     if not top.strip(b"\r\n" + _DELIMITERS.encode()):
@@ -139,7 +102,7 @@ def read_delimited(data: bytes, known: Set[str], limit: int) -> Table:
     if _has_row_names(headers, body, b'\n"' in top, delimiter):
         headers = ["", *headers]
         warnings.append("The header is one cell short, so the first column was read as row names.")
-    table = _in_bulk(data, headers, body[0][0], delimiter) if body else None
+    table = in_bulk(data, headers, body[0][0], delimiter) if body else None
     if table is None:
         short: list[int] = []
         rows = islice(_rows(data, delimiter, strict=True), index + 1, None)

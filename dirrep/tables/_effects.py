@@ -130,25 +130,8 @@ def _from_counts(cells: Cells, roles: Collection[str]) -> Effects:
     return _ratio(*_scores.log_odds_ratio(*table), how, "log odds ratio")
 
 
-def effects(
-    cells: Cells,
-    roles: Collection[str],
-    scale: str,
-    *,
-    confidence: float | None = None,
-    strict: bool = True,
-) -> Effects:
-    """z-scores by the reading ``roles``. Unless ``strict``, a p-value with no sign is missing."""
-    for role in roles:
-        values = cells.numbers(role)
-        cells.refuse(role, np.isinf(values) & (role != "df"), "must be finite")
-        if role in _CHECKS:
-            cells.refuse(role, _CHECKS[role][0](values), _CHECKS[role][1])
+def _from_statistics(cells: Cells, roles: Collection[str]) -> Effects:
     titles = listed(map(cells.title, roles))
-    if "p" in roles or "log10p" in roles:
-        return _from_pvalues(cells, roles, scale, strict)
-    if "estimate" in roles:
-        return _from_estimates(cells, roles, scale, confidence)
     if "z" in roles:
         return Effects(cells.numbers("z"), f"z = {titles}")
     if "t" in roles:
@@ -162,3 +145,29 @@ def effects(
         return _ratio(*_scores.mean_difference(*columns), how, "mean difference")
     how = f"z = Fisher's transformation of the correlation × sqrt(n - 3), from {titles}"
     return _ratio(*_scores.fisher_z(*columns), how, "Fisher-transformed correlation")
+
+
+def effects(
+    cells: Cells,
+    roles: Collection[str],
+    scale: str | None,
+    *,
+    confidence: float | None = None,
+    strict: bool = True,
+) -> Effects:
+    """z-scores by the reading ``roles``. Unless ``strict``, a p-value with no sign is missing."""
+    for role in roles:
+        values = cells.numbers(role)
+        cells.refuse(role, np.isinf(values) & (role != "df"), "must be finite")
+        if role in _CHECKS:
+            cells.refuse(role, _CHECKS[role][0](values), _CHECKS[role][1])
+    if "p" in roles or "log10p" in roles:
+        found = _from_pvalues(cells, roles, scale or "difference", strict)
+    elif "estimate" in roles:
+        found = _from_estimates(cells, roles, scale or "difference", confidence)
+    else:
+        return _from_statistics(cells, roles)
+    if "estimate" in roles and not scale and not (cells.numbers("estimate") < 0).any():
+        assumed = "The estimates were compared with 0; if they are ratios, give --scale ratio"
+        return found._replace(how=f"{found.how}. {assumed}")
+    return found

@@ -20,7 +20,9 @@ from ._layouts import (
     ALIASES,
     FEATURE_LAYOUTS,
     FEATURE_READINGS,
+    KNOWN,
     UNASSIGNED_ALLELES,
+    key,
     words,
 )
 from ._scale import scale_in_name
@@ -76,14 +78,37 @@ def _text(frame: pl.DataFrame, index: int) -> pl.Series:
     return text.set(blank.fill_null(False), None) if blank.any() else text
 
 
+def _are_whole(column: pl.Series) -> bool:
+    return column.cast(pl.String).str.contains(r"^\s*\d+\s*$").all()
+
+
 def name_column(finder: Finder) -> int | None:
     """Row names win over a gene column, unless they only count the rows."""
     unnamed = [i for i, header in enumerate(finder.table.headers) if not header][:1]
     if "feature" in finder.named or not unnamed:
         return finder.get("feature")
-    top = finder.table.collect(unnamed, 50)[str(unnamed[0])]
-    counting = top.cast(pl.String).str.contains(r"^\s*\d+\s*$").all()
+    counting = _are_whole(finder.table.collect(unnamed, 50)[str(unnamed[0])])
     return finder.get("feature") if counting and finder.candidates("feature") else unnamed[0]
+
+
+def _joining_column(finder: Finder, head: pl.DataFrame, has_positions: bool) -> int | None:
+    """The names to join on. Numbers under no header may be gene IDs, or may only count rows."""
+    table, name = finder.table, name_column(finder)
+    if name is None or "feature" in finder.named or table.headers[name]:
+        return name
+    if not _are_whole(head[str(name)]):
+        return name
+    if has_positions:
+        return None
+    for index, header in enumerate(table.headers):
+        if header and key(header) not in KNOWN and index not in finder.named.values():
+            cells = present(head[str(index)])
+            if 2 * cells.n_unique() > len(head) and (_are_whole(cells) or _is_annotation(cells)):
+                raise TableError(
+                    f"the numbers in column #{name + 1} may only count the rows, and "
+                    f"{table.title(index)} may name the features; choose with --feature"
+                )
+    return name
 
 
 def _positions(frame: pl.DataFrame, roles: Mapping[str, int]) -> pl.Series:
@@ -140,7 +165,7 @@ def read_study(finder: Finder, scale: str | None) -> FeatureFile:
     head = table.collect(range(len(table.headers)), _CHECKED_ROWS)
     reading, alleles = _reading(finder, head), _allele_columns(finder)
     place = finder.optional("chromosome", "position")
-    name = name_column(finder)
+    name = _joining_column(finder, head, len(place) == 2)
     if name is None and len(place) < 2:
         raise TableError(
             f"no column names the features; give --feature. The columns are {all_titles(table)}"
@@ -166,7 +191,7 @@ def read_study(finder: Finder, scale: str | None) -> FeatureFile:
         # The user's scale may be meant for another file, so ratios that can be ratios stay so.
         if not scale or (declared == "ratio" and not (cells.numbers("estimate") <= 0).any()):
             scale = declared
-    found = effects(cells, reading, scale or "difference", strict=False)
+    found = effects(cells, reading, scale, strict=False)
     z = np.where(np.isnan(cells.numbers("p")), np.nan, found.z) if "p" in extras else found.z
     cross_check(finder, head, z, reading)
     if np.isnan(z).all():

@@ -66,9 +66,10 @@ def find_header(head: Sequence[Row], known: Set[str]) -> tuple[int | None, int]:
         if any(map(is_decimal, filled)):
             numbers_seen = True
             continue
-        if all(cell.casefold() in MISSING for cell in filled[1:]) and len(cells) > 1:
-            continue
         hits = sum(key(cell) in known for cell in filled)
+        alone = len(cells) > 1 and all(cell.casefold() in MISSING for cell in filled[1:])
+        if alone and (cells[0] or not hits):  # a title, unless it heads a column beside row names
+            continue
         plain = not (most or numbers_seen) and len(filled) > 1
         if hits > most or (plain and (best is None or not any(map(is_number, filled)))):
             best, most = index, hits

@@ -103,15 +103,21 @@ def join_studies(
         repeats.append(usable & (times > 1)[place])
         file.skipped[_LEFT_OUT["repeated"]] = repeats[-1]
         presence += times > 0
-    if presence.max() < 2:
+    if not (in_several := presence > 1).any():
         examples = "; ".join(
             f"{n} has {quoted(f.names[0])}" for n, f in zip(names, files, strict=True)
         )
         raise TableError(
             f"no feature is in two files ({examples}); choose the names with --feature"
         )
+    notes = [
+        f"{name}: none of its features is in another file. Check that the files name their "
+        "features alike, or choose the column with --feature."
+        for name, file, place, repeated in zip(names, files, places, repeats, strict=True)
+        if not (in_several[place] & (_usable(file) | repeated)).any()
+    ]
 
-    aligner, notes, events = Aligner(presence[:-1] > 1, same_strand), [], []
+    aligner, events = Aligner(in_several[:-1], same_strand), []
     z = np.full((len(files), len(labels)), np.nan)
     for column, file, place, repeated in zip(z, files, places, repeats, strict=True):
         happened, values = {"repeated": repeated}, file.z

@@ -37,6 +37,7 @@ ALIASES = {
     "upperbound u95 upper95 ci95upper",
     "z": "z zscore zvalue zval zstat zi",
     "t": "t tvalue tval ti",
+    "statistic": "statistic",  # of an unknown kind, so only its sign is ever looked at
     "df": "df dfi dof degreesoffreedom",
     "p": "p pvalue pval twosidedp",
     "log10p": "log10p neglog10p neglog10pvalue mlog10p",
@@ -58,15 +59,41 @@ ALIASES = {
     "feature": "feature rsid markername snp | id snpid markerid marker variantid "
     "| geneid ensemblgeneid probe probeid | gene genes genename symbol genesymbol",
     "chromosome": "chromosome chrom chr",
-    "position": "basepairlocation position pos bp genpos",
+    "position": "basepairlocation position pos bp | genpos",
     "effect_allele": "effectallele ea | a1 al1",
     "other_allele": "otherallele noneffectallele nea oa | a2 al2 a0",
     "frequency": "effectallelefrequency effectallelefreq freqeffect eaf | a1freq freq1",
     "ref": "ref",
-    "alt": "alt alt1",
+    "alt": "alt | alt1",
     "test": "test",
     # what a row belongs to
     "measure": "effectmeasure measure",
+    "applicability": "applicability",
+}
+
+#: The roles that have a command-line option of their own, and what each means.
+_EFFECT_COLUMNS = {
+    "estimate": "the effect estimate",
+    "se": "its standard error",
+    "z": "a signed z-score",
+    "t": "a t-statistic",
+    "df": "its degrees of freedom",
+    "p": "a two-sided p-value",
+    "sign": "the sign that goes with it",
+}
+STUDY_COLUMNS = {
+    "study": "the labels",
+    **_EFFECT_COLUMNS,
+    "variance": "the estimate's variance",
+    "lower": "the interval's lower limit",
+    "upper": "the interval's upper limit",
+}
+FEATURE_COLUMNS = {
+    "feature": "the features' names",
+    **_EFFECT_COLUMNS,
+    "effect_allele": "the allele that the effect belongs to",
+    "other_allele": "the other allele",
+    "frequency": "the effect allele's frequency",
 }
 
 #: Columns that set outcomes apart. Rows that differ in one of these are never pooled.
@@ -143,7 +170,9 @@ STUDY_LAYOUTS = (
 
 _ALLELE1 = {"effect_allele": "allele1", "other_allele": "allele0"}
 FEATURE_LAYOUTS = (
-    Layout("DESeq2", "log2foldchange lfcse", needs_p=True),
+    Layout(
+        "DESeq2", "log2foldchange lfcse", {"feature": f"{ALIASES['feature']} | row"}, needs_p=True
+    ),
     Layout("limma", "logfc pvalue aveexpr/adjpval/t", {"se": "", "z": "", "df": ""}),
     Layout("edgeR", "logfc pvalue logcpm"),
     Layout(
@@ -163,6 +192,11 @@ FEATURE_LAYOUTS = (
     ),
     Layout("REGENIE", "id allele0 allele1 beta", _ALLELE1),
     Layout("BOLT-LMM", "snp allele0 allele1 beta", _ALLELE1),
+    Layout(
+        "GEMMA",
+        "rs ps allele0 allele1 beta",
+        _ALLELE1 | {"feature": "rs", "position": "ps", "frequency": "af"},
+    ),
     Layout("PLINK 2", "id ref alt/alt1 a1", {"other_allele": ""}),
     Layout("GWAS-SSF", "effectallele otherallele standarderror", {"feature": "rsid | snp"}),
     Layout("plain", ""),

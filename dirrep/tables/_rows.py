@@ -70,6 +70,16 @@ def study_rows(table: Table, frame: pl.DataFrame, where: Mapping[str, object]) -
     return frame
 
 
+def whole_studies(finder: Finder, frame: pl.DataFrame) -> pl.DataFrame:
+    """RevMan Web lists a study that spans subgroups once in each, and once more as a whole."""
+    if (index := finder.optional("applicability").get("applicability")) is None:
+        return frame
+    use, label = pl.col(str(index)), pl.col("label")
+    parts = (use == "SUBGROUP_ONLY") & (use == "OVERALL_ONLY").any().over(label)
+    reason = "{} is listed here for a subgroup only; its overall row was used"
+    return drop(finder.table, frame, frame.select(parts).to_series(), reason)
+
+
 def check_one_outcome(table: Table, frame: pl.DataFrame) -> None:
     varying = [
         index

@@ -47,17 +47,20 @@ def off_centre(cells: Cells, scale: str) -> Array:
         return np.asarray(np.nan_to_num(excess / np.abs(upper - lower), nan=0, posinf=0, neginf=0))
 
 
-def scale_in_numbers(cells: Cells) -> str | None:
-    """The scale that the numbers prove, if they do."""
+def _scale_in_values(cells: Cells) -> str | None:
+    """The scale that a negative value proves, or the only one on which the intervals are even."""
     roles = [role for role in ("estimate", "lower", "upper") if role in cells.text]
     if any((cells.numbers(role) < 0).any() for role in roles):
         return "difference"
     if len(roles) < 3:
         return None
     fits = [scale for scale in ("ratio", "difference") if off_centre(cells, scale).max() < _CENTRED]
-    if len(fits) == 1:
-        return fits[0]
-    if "se" not in cells.text:
+    return fits[0] if len(fits) == 1 else None
+
+
+def _scale_in_widths(cells: Cells) -> str | None:
+    """The scale on which the intervals' widths are nearer to what the standard errors imply."""
+    if not cells.text.keys() >= {"lower", "upper", "se"}:
         return None
     lower, upper, se = map(cells.numbers, ("lower", "upper", "se"))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -68,18 +71,19 @@ def scale_in_numbers(cells: Cells) -> str | None:
     return "ratio" if misfit[0] < misfit[1] else "difference"
 
 
-def decide_scale(cells: Cells, measure: str, *, revman: bool) -> str:
-    """The scale of a table of studies whose user did not state it."""
-    if declared := scale_in_name(cells.table.headers[cells.roles["estimate"]]):
+def decide_scale(cells: Cells, measure: str, *, revman: bool) -> str | None:
+    """The scale of a table of studies whose user did not state it; None if nothing hints at it."""
+    header = cells.table.headers[cells.roles["estimate"]]
+    declared = "difference" if key(header) == "givmean" else scale_in_name(header)
+    if key(header) == "yi" and cells.text.keys().isdisjoint({"se", "variance"}):
+        declared = None  # metafor's transf=exp keeps that name, and drops the variance
+    if declared == "ratio" or (declared and _scale_in_values(cells) != "ratio"):
         return declared
-    if key(cells.table.headers[cells.roles["estimate"]]) == "givmean":
-        return "difference"
-    seen, named = scale_in_numbers(cells), scale_in_name(measure)
-    if revman and (scale := seen or named):
-        return scale
-    has_interval = "lower" in cells.text and "upper" in cells.text
-    if seen == "difference" or not (seen or revman or has_interval or named == "ratio"):
-        return "difference"
+    seen, named = _scale_in_values(cells) or _scale_in_widths(cells), scale_in_name(measure)
+    if seen == "difference" or (revman and (seen or named)):
+        return seen or named
+    if not (seen or revman or named == "ratio" or cells.text.keys() >= {"lower", "upper"}):
+        return named
     why = "its intervals are symmetric on the log scale" if seen else "no value is below 0"
     raise TableError(
         f"column {cells.title('estimate')} may hold raw ratios, since {why}. Give --scale ratio "

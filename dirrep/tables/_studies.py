@@ -26,6 +26,7 @@ from ._rows import (
     heading_warnings,
     label_warnings,
     study_rows,
+    whole_studies,
     with_context,
 )
 from ._scale import checked_scale, decide_scale, scale_in_name
@@ -157,6 +158,7 @@ def _read(
     if not 0 < len(frame) <= 20 * MAX_STUDIES:
         raise _wrong_count(len(frame))
     check_one_outcome(table, frame)
+    frame = whole_studies(finder, frame)
     _inspect_contents(finder, frame)
     reading = _choose_reading(finder, scale)
     if finder.layout.revman:
@@ -172,7 +174,7 @@ def _read(
         scale = decide_scale(
             Cells(table, frame, limits | reading), measure, revman=finder.layout.revman
         )
-    found = effects(cells, roles, scale or "difference", confidence=confidence)
+    found = effects(cells, roles, scale, confidence=confidence)
     cross_check(finder, frame, found.z, roles)
     missing = np.isnan(found.z)
     table.warnings += heading_warnings(frame, pl.Series(missing))

@@ -46,6 +46,9 @@ def read(*texts, **options):
             "0.1",
         ),
         ("PLINK 2", f"#CHROM POS ID REF ALT A1 OR LOG(OR)_SE\n2 1 rs1 A G G {exp(0.3)} 0.1"),
+        ("PLINK 2", "#CHROM POS ID REF ALT1 ALT A1 BETA SE\n2 1 rs1 G A A G 0.3 0.1"),
+        ("GEMMA", "chr rs ps allele1 allele0 af beta se p_wald\n2 rs1 1 G A 0.2 0.3 0.1 0.003"),
+        ("BOLT-LMM", "SNP CHR BP GENPOS ALLELE1 ALLELE0 BETA SE\n. 2 100000 0.4 G A 0.3 0.1"),
         ("REGENIE", "CHROM GENPOS ID ALLELE0 ALLELE1 BETA SE\n2 1 rs1 A G 0.3 0.1"),
         ("REGENIE", f"ID ALLELE0 ALLELE1 BETA LOG10P\nrs1 A G 0.3 {-log10(P3)}"),
         ("SAIGE", "SNPID Allele1 Allele2 AF_Allele2 BETA SE Tstat\nrs1 A G 0.2 0.3 0.1 77"),
@@ -73,6 +76,29 @@ def test_expression_layouts_avoid_their_misleading_columns():
     assert features.labels.to_list() == ["g1", "g2", "g3"]
     assert features.z == close([[-3, -3, -3], [0, nan, nan], [nan, nan, 3]])
     assert features.effect_allele is None
+
+
+@pytest.mark.parametrize(
+    ("headers", "a", "b", "options"),
+    [
+        ("CHR,POS,z", "1,10", "1,20", None),
+        ("row,log2FoldChange,lfcSE,z", "a,{z},1", "b,{z},1", None),
+        ("protein,z", "a", "b", {"feature": "protein"}),
+        ("entrez,z", "7157", "672", {"feature": "entrez"}),
+    ],
+)
+def test_files_are_not_joined_on_row_numbers(headers, a, b, options):
+    a, b = a.format(z=3) + ",3", b.format(z=-2) + ",-2"
+    texts = f",{headers}\n1,{a}\n2,{b}", f",{headers}\n1,{b}\n2,{a}"
+    if options:
+        with pytest.raises(TableError, match=r"only count the rows.*--feature"):
+            read(*texts)
+    assert read(*texts, **options or {}).z == close([[3, 3], [-2, -2]])
+
+
+def test_numbers_as_row_names_join_when_nothing_else_names_the_features():
+    first, second = ",z,B\n7157,3,0.5\n672,-2,1.5", ",z\n672,-1\n7157,4"
+    assert read(first, second).z == close([[3, 4], [-2, -1]])
 
 
 VARIANTS = {  # first study, second study; then the second's z by frequency, and by letters
@@ -126,7 +152,7 @@ def test_a_false_promise_about_the_strand_is_warned_of():
         read(FIRST, "SNP EA NEA z\nrs1 T C 1", same_strand=True)
 
 
-@pytest.mark.parametrize("suffix", ["tsv", "gz", "parquet", "ragged"])
+@pytest.mark.parametrize("suffix", ["tsv", "gz", "parquet", "blank_end", "ragged", "padded"])
 def test_large_shuffled_files_join_to_the_truth(tmp_path, suffix):
     rng, count = np.random.default_rng(1), 60_000
     truth, paths = rng.normal(size=(count, 3)).round(6), []
@@ -144,9 +170,13 @@ def test_large_shuffled_files_join_to_the_truth(tmp_path, suffix):
         )
         paths.append(tmp_path / f"{study}.{suffix}")
         text = ("## a comment\n" + frame.write_csv(separator="\t", line_terminator="\r\n")).encode()
-        paths[-1].write_bytes(
-            {"gz": gzip.compress(text, 1), "ragged": text + b"\n\n"}.get(suffix, text)
-        )
+        forms = {
+            "gz": gzip.compress(text, 1),
+            "blank_end": text + b"\r\n\r\n",
+            "ragged": text.replace(b"\n", b"\n\n", 9),
+            "padded": text.replace(b"\t", b"   ").replace(b"\r\nrs", b" \r\n \trs"),
+        }
+        paths[-1].write_bytes(forms.get(suffix, text))
         if suffix == "parquet":
             frame.write_parquet(paths[-1])
     features = read_features(paths)
@@ -162,10 +192,18 @@ def test_large_shuffled_files_join_to_the_truth(tmp_path, suffix):
         ('"g,1,1', "quotation"),
     ],
 )
-def test_a_fault_deep_in_a_large_file_names_its_row(line, complaint):
+@pytest.mark.parametrize("delimiter", [",", "   "])
+def test_a_fault_deep_in_a_large_file_names_its_row(line, complaint, delimiter):
     good = "".join(f"gene{i},-0.5,0.25\n" for i in range(90_000))
+    text = f"Title\ngene,beta,se\n{good}{line}\nlast,1,1\n".replace(",", delimiter)
     with pytest.raises(TableError, match=complaint):
-        read("gene,z\ng,1", f"Title\ngene,beta,se\n{good}{line}\nlast,1,1\n")
+        read("gene,z\ng,1", text)
+
+
+def test_a_gap_in_a_large_padded_file_does_not_shift_its_cells():
+    good = "".join(f" gene{i}  -0.5  0.25  100\n" for i in range(90_000))
+    with pytest.raises(TableError, match="row 90002 has 3 cells"):
+        read("gene,z\ng,1", f" gene  beta  se  n\n{good} g        0.25  100\n")
 
 
 def test_names_that_share_a_hash_stay_apart(monkeypatch):
@@ -211,6 +249,7 @@ def test_a_matrix_without_names_keeps_its_first_study():
             "cut to its significant",
         ),
         (["gene,x,y\n" + "".join(f"g{i},0.{i},0.5\n" for i in range(9))], "signed z-scores"),
+        (["gene,z\na,1", "gene,z\na,2", "gene,z\nENSG1,3"], "table 3: none of its features"),
         (["gene,x,note\na,-1,good"], "was ignored"),
     ],
 )

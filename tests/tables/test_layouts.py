@@ -28,6 +28,9 @@ WEB = (
     [
         ("study,estimate,se\nA,-0.6,0.2", -3),
         ("author,z\nA,2.5", 2.5),
+        (",z\nA,2.5", 2.5),
+        ('"";"z"\n"A";2', 2),
+        (",Effect,\nstudy,z,\nA,2.5,", 2.5),
         ("name,t,df\nA,-2.5,7", norm.ppf(t.cdf(-2.5, 7))),
         ("study,estimate,se,df\nA,-5,2,7", norm.ppf(t.cdf(-2.5, 7))),
         ("study,p,sign\nA,0.05,-", -Z95),
@@ -39,6 +42,9 @@ WEB = (
         ('"yi" "sei"\n"A" 0.6 0.2', None),
         ("studlab,TE,seTE,lower,upper\nA,0.6,0.2,0.2,1", 3),
         ("_meta_studylabel,_meta_es,_meta_se\nA,0.6,0.2", 3),
+        ("study,yi,ci.lb,ci.ub\nA,2.00,1.00,3.00", 2 * Z95),
+        ("study,yi,vi,ci.lb,ci.ub\nA,0.90,0.0001,0.88,0.92", 90),
+        ("study,logOR,se,lower,upper\nA,0.6,0.2,1.231,2.697", 3),
         ("study,RR,lb,ub\nA,0.17,0.03,0.83", FROM_RATIO),
         ("study,OR,se,lower,upper\nA,0.17,0.14,0.03,0.83", FROM_RATIO),
         ("study,OR,SE(log OR)\nA,0.5,0.2", log(0.5) / 0.2),
@@ -96,6 +102,20 @@ def test_layout(save, text, z):
             {"scale": "ratio"},
             log(0.5) / 0.35,
         ),
+        ("study,yi,ci.lb,ci.ub\nA,0.500,0.250,1.000", "--scale ratio", {"scale": "ratio"}, -Z95),
+        (  # too narrow to show on which scale it is symmetric
+            "study,yi,ci.lb,ci.ub\nA,0.90,0.88,0.92",
+            "--scale ratio",
+            {"scale": "ratio"},
+            log(0.9) / (log(0.92 / 0.88) / 2 / Z95),
+        ),
+        ("study,logOR,lb,ub\nA,0.500,0.250,1.000", "--scale ratio", {"scale": "ratio"}, -Z95),
+        (
+            "term,estimate,std.error,statistic\nA,0.5,0.2,-3.47",
+            "--scale",
+            {"scale": "ratio"},
+            log(0.5) / 0.2,
+        ),
         ("study,measure,effect,se\nA,RR,0.5,0.2", "--scale", {"scale": "log"}, 2.5),
         ("study,beta,estimate,se\nA,1,2,1", "--estimate", {"estimate": "Beta"}, 1),
         ("study,estimate,se,z\nA,9,1,3", "--z", {"z": "z"}, 3),
@@ -134,6 +154,8 @@ def test_an_ambiguity_names_the_option_that_settles_it(save, text, complaint, op
         ("study,OR,t,df\nA,0.5,2,9", "disagree with column 'OR'"),
         ("study,p\nA,0.1", "without sign"),
         ("study,t\nA,2.1", "without df"),
+        ("study,xi,ni\nA,2,30", "no effect was recognised"),
+        ("study,estimate,se,t\nA,0.5,0.2,-3.47", "disagree with column 't'"),
         ("study,padj,sign\nA,0.1,1", "adjusted p-values"),
         ("study,OR,lower,upper\nA,2,0.5,1.5", "row 2, column 'OR': '2' lies outside"),
         ("study,OR,lower,upper\nA,-0.2,-0.5,0.1", "must be above 0 as a ratio"),
@@ -160,6 +182,36 @@ def test_an_ambiguity_names_the_option_that_settles_it(save, text, complaint, op
 def test_bad_input_is_named(save, text, complaint):
     with pytest.raises(TableError, match=f"^table.csv: .*({complaint})"):
         read_studies(save(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "assumed"),
+    [
+        ("study,estimate,se\nA,0.7,0.2\nB,1.1,0.2", {}, True),
+        ("study,effect,p\nA,0.7,0.01", {}, True),
+        ("study,estimate,se\nA,0.7,0.2\nB,1.1,0.2", {"scale": "difference"}, False),
+        ("study,estimate,se\nA,0.7,0.2\nB,-0.1,0.2", {}, False),
+        ("study,beta,se\nA,0.7,0.2", {}, False),
+    ],
+)
+def test_a_scale_that_nothing_proves_is_said_to_be_assumed(save, text, options, assumed):
+    assert ("compared with 0" in read_studies(save(text), **options).how) == assumed
+
+
+def test_a_row_number_and_a_whole_score_are_not_one_decimal(save):
+    assert read_studies(save(",z\n0,2\n1,3")).z.tolist() == [2, 3]
+
+
+def test_a_study_that_spans_revman_subgroups_counts_once(save):
+    studies = read_studies(
+        save(
+            "Subgroup,Applicability,Study,GIV Mean,GIV SE\n"
+            "low,SUBGROUP_ONLY,A,1,1\nlow,SUBGROUP_AND_OVERALL,B,2,1\nhigh,SUBGROUP_ONLY,A,3,1\n"
+            "high,SUBGROUP_ONLY,C,4,1\n,OVERALL_ONLY,A,5,1\n"
+        )
+    )
+    assert (studies.labels, studies.z.tolist()) == (("B", "C", "A"), [2, 4, 5])
+    assert [skip.row for skip in studies.skipped] == [2, 4]
 
 
 def test_every_row_is_used_or_accounted_for(save):
