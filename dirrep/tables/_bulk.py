@@ -37,6 +37,12 @@ def _regular(data: bytes, first: int, delimiter: str, width: int) -> bool:
     return True
 
 
+def _odd_quotes(data: bytes, start: int, delimiter: str) -> bool:
+    """True if a quotation mark is unmatched, or has a space beside it, which Polars would keep."""
+    spaced = delimiter != " " and max(data.find(b' "', start), data.find(b'" ', start)) >= 0
+    return spaced or data.count(b'"', start) % 2 == 1
+
+
 def _single_spaced(data: bytes) -> bytes:
     """Remove the padding with which programs such as PLINK 1 line their columns up."""
     parts = []
@@ -56,7 +62,7 @@ def in_bulk(data: bytes, headers: list[str], first: int, delimiter: str) -> Tabl
         data = data.rstrip(b"\r\n") + b"\n"
     start = _start(data, first)
     has_quotes = data.find(b'"', start) >= 0
-    if has_quotes and np.count_nonzero(np.frombuffer(data, np.uint8, -1, start) == ord('"')) % 2:
+    if has_quotes and _odd_quotes(data, start, delimiter):
         return None
     if not _regular(data, first, delimiter, len(headers)):
         if delimiter != " " or has_quotes:

@@ -200,6 +200,11 @@ def test_a_fault_deep_in_a_large_file_names_its_row(line, complaint, delimiter):
         read("gene,z\ng,1", text)
 
 
+def test_spaces_around_quotation_marks_in_a_large_file_are_no_part_of_a_name():
+    rows = "".join(f'-0.5, "gene{i}" ,0.25\n' for i in range(90_000))
+    assert read("gene,z\ngene7,1", f"beta,gene,se\n{rows}").z[0] == close([1, -2])
+
+
 def test_a_gap_in_a_large_padded_file_does_not_shift_its_cells():
     good = "".join(f" gene{i}  -0.5  0.25  100\n" for i in range(90_000))
     with pytest.raises(TableError, match="row 90002 has 3 cells"):
