@@ -166,10 +166,6 @@ def read_study(finder: Finder, scale: str | None) -> FeatureFile:
     reading, alleles = _reading(finder, head), _allele_columns(finder)
     place = finder.optional("chromosome", "position")
     name = _joining_column(finder, head, len(place) == 2)
-    if name is None and len(place) < 2:
-        raise TableError(
-            f"no column names the features; give --feature. The columns are {all_titles(table)}"
-        )
     extras = finder.optional(*["p"] * finder.layout.needs_p, *["test"] * bool(alleles))
     wanted = [*reading.values(), *alleles.values(), *extras.values()]
     frame = table.collect([*wanted, *place.values(), *([] if name is None else [name])])
@@ -179,6 +175,10 @@ def read_study(finder: Finder, scale: str | None) -> FeatureFile:
     unnamed = pl.repeat(None, len(frame), dtype=pl.String, eager=True)
     names = unnamed if name is None else _text(frame, name)
     source = None if name is None or names.null_count() == len(names) else table.title(name)
+    if not (source or positions):
+        raise TableError(
+            f"no column names the features; give --feature. The columns are {all_titles(table)}"
+        )
     if positions and names.null_count():
         names = names.fill_null(positions())
 

@@ -201,8 +201,8 @@ def test_a_fault_deep_in_a_large_file_names_its_row(line, complaint, delimiter):
 
 
 def test_spaces_around_quotation_marks_in_a_large_file_are_no_part_of_a_name():
-    rows = "".join(f'-0.5, "gene{i}" ,0.25\n' for i in range(90_000))
-    assert read("gene,z\ngene7,1", f"beta,gene,se\n{rows}").z[0] == close([1, -2])
+    rows = "".join(f'-0.5, "gene{i}" ,0.5\n' for i in range(90_000))
+    assert read("gene,z\ngene7,1", f"beta,gene,se\n{rows}").z[0] == close([1, -1])
 
 
 def test_a_gap_in_a_large_padded_file_does_not_shift_its_cells():
@@ -271,6 +271,7 @@ def test_doubts_are_warned_of(texts, warning):
         ([FIRST, "SNP A1 BETA SE\nrs1 A 1 1"], {}, "--other-allele"),
         ([FIRST, "SNP BETA SE\nrs1 1 1"], {}, "table 2: no allele columns"),
         ([FIRST, "SNP EA NEA EAF z\nrs1 A G 31 1"], {}, "row 2, column 'EAF'"),
+        (["gene,z\na,1", "gene,z\n,1\n,2"], {}, "table 2: no column names the features"),
         (["gene,z\nTP53,1", "gene,z\nENSG1,1"], {}, "no feature is in two files"),
         (["gene,z\na,1", "gene,logFC,FDR\na,1,0.1"], {}, "adjusted p-values"),
         (["gene,z\na,1", "gene,logFC,FDR\na,1,0.1"], {"p": "FDR"}, "adjusted p-values"),
