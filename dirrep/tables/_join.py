@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ..stats._blocks import in_threads
 from ..stats._checks import Array
 from ._alleles import Aligner
 from ._cells import distinct
@@ -46,28 +47,41 @@ def _looks_cut(name: str, z: Array) -> list[str]:
     ]
 
 
+def _earliest_by_hash(names: pl.Series) -> NDArray[np.uint32]:
+    """For each name, the first row whose name has the same hash."""
+    # Sorting hashes is several times faster than joining text. With the row number in the low
+    # bits, one sort both groups the equal names and puts the earliest of each group first.
+    # Fresh memory costs more than the arithmetic, so the arrays are narrow and are reused.
+    packed, rows = names.hash().to_numpy(writable=True), np.arange(len(names), dtype=np.uint32)
+    bits = len(rows).bit_length()
+    packed <<= bits
+    packed |= rows
+    packed.sort()
+    order = packed.astype(np.uint32)
+    order &= 2**bits - 1
+    packed >>= bits
+    starts = np.flatnonzero(np.append(True, packed[1:] != packed[:-1]))
+    rows[order] = np.repeat(order[starts], np.diff(starts, append=len(rows)))
+    return rows
+
+
 def _union(names: Sequence[pl.Series]) -> tuple[pl.Series, list[NDArray[np.intp]]]:
     """The distinct names in order of appearance, and where each file's rows go among them."""
     everything = pl.concat(names)
-    hashes = everything.hash().to_numpy()
-    rows = np.arange(len(hashes))
-    # Sorting hashes is several times faster than joining text. With the row number in the low
-    # bits, one sort both groups the equal names and puts the earliest of each group first.
-    bits = len(rows).bit_length()
-    packed = np.sort(hashes >> bits << bits | rows.view(np.uint64))
-    order = (packed & (2**bits - 1)).view(np.int64)
-    packed >>= bits
-    starts = np.flatnonzero(np.append(True, packed[1:] != packed[:-1]))
-    earliest = np.empty_like(rows)
-    earliest[order] = np.repeat(order[starts], np.diff(starts, append=len(rows)))
+    earliest = _earliest_by_hash(everything)
+    parts = np.split(earliest, np.cumsum([len(part) for part in names])[:-1])
     # The text has the last word, on the few names that share a hash with another.
+    differ = in_threads(
+        lambda i: names[i].ne_missing(everything.gather(parts[i])), range(len(names))
+    )
     clashes: dict[str, int] = {}
-    for row in everything.ne_missing(everything.gather(earliest)).arg_true():
+    for row in pl.concat(differ).arg_true():
         earliest[row] = clashes.setdefault(everything[row], row)
-    is_first = (earliest == rows) & everything.is_not_null().to_numpy()
-    places = np.maximum(np.cumsum(is_first) - 1, 0)[earliest]
-    ends = np.cumsum([len(part) for part in names])
-    return everything.filter(is_first), np.split(places, ends[:-1])
+    is_first = earliest == np.arange(len(earliest), dtype=np.uint32)
+    is_first &= everything.is_not_null().to_numpy()
+    place = np.zeros(len(earliest), np.intp)  # rows with no name go to 0, and are never used
+    place[is_first] = np.arange(np.count_nonzero(is_first))
+    return everything.filter(is_first), in_threads(place.take, parts)
 
 
 def _name_alike(names: Sequence[str], files: Sequence[FeatureFile]) -> None:
