@@ -58,6 +58,14 @@ def _scale_in_values(cells: Cells) -> str | None:
     return fits[0] if len(fits) == 1 else None
 
 
+def _prove_ratios(cells: Cells) -> bool:
+    """Limits that are not numbers prove nothing. If they are used, they are refused later."""
+    try:
+        return _scale_in_values(cells) == "ratio"
+    except TableError:
+        return False
+
+
 def _scale_in_widths(cells: Cells) -> str | None:
     """The scale on which the intervals' widths are nearer to what the standard errors imply."""
     if not cells.text.keys() >= {"lower", "upper", "se"}:
@@ -77,7 +85,7 @@ def decide_scale(cells: Cells, measure: str, *, revman: bool) -> str | None:
     declared = "difference" if key(header) == "givmean" else scale_in_name(header)
     if key(header) == "yi" and cells.text.keys().isdisjoint({"se", "variance"}):
         declared = None  # metafor's transf=exp keeps that name, and drops the variance
-    if declared == "ratio" or (declared and _scale_in_values(cells) != "ratio"):
+    if declared == "ratio" or (declared and not _prove_ratios(cells)):
         return declared
     seen, named = _scale_in_values(cells) or _scale_in_widths(cells), scale_in_name(measure)
     if seen == "difference" or (revman and (seen or named)):
