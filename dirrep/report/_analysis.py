@@ -92,7 +92,8 @@ class Analysis:
         terms, test, settings = self._words.terms, self.tests[0], self._settings
         if not (self.r and terms.effects and test.method == "bonferroni"):
             return None
-        if test.validity != "valid" or (terms.student and settings.needs_normal(test.n, test.r)):
+        needs_normal = settings.rule(test.n, test.r).needs_normal
+        if test.validity != "valid" or (terms.student and needs_normal):
             return None
         return effect_bound(
             *terms.effects,
@@ -141,7 +142,7 @@ class Analysis:
         found, student = list(self.studies.warnings), self._words.terms.student
         if student and self.question == "common effect":
             found.append(CAUTIONS["known"])
-        if student and self.question in ("test", "bound") and "Result G" in self._answer.brief:
+        if student and any(rule.needs_normal for rule in self._answer.rules):
             found.append(CAUTIONS["normal"])
         return found
 

@@ -1,6 +1,6 @@
 """The question that was asked of some studies, and its one answer in words."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from .. import __version__
 from ..stats._bounds import unbroken
 from ..stats._combine import METHODS
-from ..stats._corrections import worst_validity
+from ..stats._corrections import Rule, worst_validity
 from ..stats._display import doubt, format_pvalue
 from ..stats._estimates import side_of
 from ..stats._every_r import every_log_pvalue
@@ -30,6 +30,7 @@ class Answer(NamedTuple):
     methods: list[str]  # the sentences of the methods paragraph
     claims: dict[int, int]  # for each sign, how many effects are shown to have it
     thresholds: dict[int, int]  # for each sign that a plot should mark, its r
+    rules: Sequence[Rule] = ()  # the rules for the factor on which the answer rests
 
 
 class Wording:
@@ -108,6 +109,7 @@ class Wording:
             ],
             dict.fromkeys(signs, test.r),
             dict.fromkeys(self.signs, test.r),
+            [rule],
         )
 
     def _counts(self) -> Answer:
@@ -155,6 +157,7 @@ class Wording:
             ],
             {self.side: count} if self.side and count else {},
             dict.fromkeys(self.signs, count or start) if rules else {},
+            rules,
         )
 
     def _named(self) -> Answer:

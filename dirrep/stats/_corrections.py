@@ -32,6 +32,7 @@ class Rule(NamedTuple):
     validity: Validity = "valid"  #: At all the levels below 1/2.
     limit: float = 1  #: Where the factor would give a p-value above this, it is 2 instead.
     proved_to: float = 0  #: At levels up to this, the rule is valid whatever ``validity`` says.
+    needs_normal: bool = False  #: It rests on Result G, which t-statistics do not satisfy.
 
 
 def _doubled(why: str) -> Rule:
@@ -143,7 +144,7 @@ def _correlated(n: int, r: int, correction: Correction) -> Rule:
         return _doubled(", which holds under any dependence between the studies")
     if factor == 1:
         why = f"because 3r ≥ n + 3 and r < n, by {OURS.format('G')} and allows {_NORMAL}"
-        return _dropped("dirrep's Result G", why)
+        return _dropped("dirrep's Result G", why)._replace(needs_normal=True)
     if correction == "none":
         return _invalid(
             "at r = n and a high correlation" if r == n > 1 else f"by {OURS.format('C')}"
@@ -152,7 +153,7 @@ def _correlated(n: int, r: int, correction: Correction) -> Rule:
         f"The factor of two is cut to 2(n − 2r + 2)/(n − r + 1), by {OURS.format('G')} and "
         f"allows {_NORMAL}."
     )
-    return Rule(factor, "dirrep's Result G", reason)
+    return Rule(factor, "dirrep's Result G", reason, needs_normal=True)
 
 
 def rule(
@@ -207,10 +208,6 @@ class Settings(NamedTuple):
 
     def rule(self, n: int, r: int) -> Rule:
         return rule(n, r, *self)
-
-    def needs_normal(self, n: int, r: int) -> bool:
-        """Whether the rule rests on Result G, which t-statistics do not satisfy."""
-        return _NORMAL in self.rule(n, r).reason
 
     def rules(self, n: int | Counts, r: int) -> dict[Rule, list[int]]:
         """The rules of the rows that are tested, each with the values of n that it serves."""

@@ -98,7 +98,7 @@ def effect_bound(
             f"with {option('correction', correction)} the test of {r} of {test.n} studies is "
             f"{test.validity}, and so is its bound; choose another correction"
         )
-    if np.isfinite(studies.df).any() and settings.needs_normal(test.n, r):
+    if np.isfinite(studies.df).any() and settings.rule(test.n, r).needs_normal:
         raise ValueError(
             "Result G does not cover correlated t-statistics, so with df there is no such bound; "
             f"use {option('correction', 'double')}"
