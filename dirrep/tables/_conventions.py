@@ -316,7 +316,13 @@ _QUESTIONS: Sequence[Callable[[Cells, Convention, Stated], Question | None]] = (
 )
 
 
-def settle(cells: Cells, stated: Stated) -> tuple[Convention, Notes]:
+class Settled(NamedTuple):
+    convention: Convention
+    notes: Notes
+    scale_assumed: bool  #: Nothing showed that the estimates are differences, and not ratios.
+
+
+def settle(cells: Cells, stated: Stated) -> Settled:
     convention = _levels(cells, Convention(normal=stated.normal), stated).candidates[0].convention
     notes = Notes()
     for ask in _QUESTIONS:
@@ -325,13 +331,14 @@ def settle(cells: Cells, stated: Stated) -> tuple[Convention, Notes]:
             if len(question.candidates) > 1:
                 convention, said = _decide(question, cells, stated)
                 notes += said
-    estimate = cells.columns.get("estimate")
+    estimate, scale_assumed = cells.columns.get("estimate"), False
     if estimate and not (declared_scale(cells, stated) or (estimate.value < 0).any()):
         readings = read(cells, convention, stated.choices)
         checked = any((gap <= FIT).any() for gap in gaps(readings).values())
-        if convention.scale == "difference" and not checked:
+        scale_assumed = convention.scale == "difference" and not checked
+        if scale_assumed:
             ratios = option("scale", "ratio")
             notes += remark(
                 f"The estimates were compared with 0; if they are ratios, give {ratios}."
             )
-    return convention, notes
+    return Settled(convention, notes, scale_assumed)

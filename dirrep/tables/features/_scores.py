@@ -116,7 +116,7 @@ def plan(study: Study, roles: Roles, sample: pl.DataFrame) -> tuple[Plan, Notes]
     cells = _cells(roles, sample.gather_every(1 + len(sample) // _SETTLED_ON), notation)
     named = roles.named - {"estimate"} if roles.layout.suffixed else roles.named
     stated = Stated(named, _scale(study, roles, everything), log_errors=True)
-    convention, said = settle(cells, stated)
+    convention, said, assumed = settle(cells, stated)
     notes = Notes(remarks=said.remarks)  # among so many rows, a few fit anything by chance
     choices = frozenset({*stated.choices, "scale"})
     readings = read(cells, convention, choices)
@@ -147,7 +147,6 @@ def plan(study: Study, roles: Roles, sample: pl.DataFrame) -> tuple[Plan, Notes]
                 f"The p-value in {p.title} is of several effects at once, and was not used."
             )
             order, decider = [name for name in order if name not in sizes], None
-    assumed = any("compared with 0" in text for text in notes.remarks)
     floor = _floor(everything.columns.get("p"))
     return Plan(
         roles, notation, convention, choices, tuple(order), decider, floor, how, assumed

@@ -84,7 +84,7 @@ def _studies(
         measure=measure[0],
         caption=grid.caption,
     )
-    convention, settled = settle(cells, stated)
+    convention, settled, _ = settle(cells, stated)
     readings, stale = without_stale(read(cells, convention, stated.choices), computed)
 
     # Reconcile: each row takes its best reading, and the others must bear it out.
