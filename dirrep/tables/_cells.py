@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,11 +18,27 @@ from ._layouts import DATA, MISSING, scale_in
 from .files import Grid
 
 Mask = NDArray[np.bool_]
-Fault = tuple[Mask, str]  # which rows, and what is wrong with them
+
+
+class Problem(Enum):
+    """The kinds of fault that some reader treats in a way of its own."""
+
+    OTHER = auto()
+    ZERO_P = auto()  #: A p-value of 0.
+    BOUND = auto()  #: A cell such as "<0.001".
+    NO_SIGN = auto()  #: A p-value or a statistic that nothing gives a sign.
+    OUTSIDE = auto()  #: An estimate outside its own interval.
+
+
+class Fault(NamedTuple):
+    """What is wrong with some rows of a column."""
+
+    rows: Mask
+    text: str  #: It follows the quoted cell in a message, as in "must be above 0".
+    kind: Problem = Problem.OTHER
+
 
 COUNTS = {"events1", "nonevents1", "events2", "nonevents2", "n1", "n2", "n"}
-ZERO_P = "is a p-value of 0; give its digits, as in 1e-400"
-BOUND = "is a bound, not a value; give the value itself"
 _EXACT = {*COUNTS, "df", "sign", "tails", "level"}
 _PVALUES = {"p", "p_up", "p_down"}
 _TO_MINUS = str.maketrans(dict.fromkeys("−–—‐‑‒﹣－", "-"))
@@ -103,23 +120,23 @@ class Column:
             return np.asarray(-np.log1p(-np.fmin(slack / np.exp(np.fmax(self.value, -700)), 0.5)))
         return slack
 
-    def faulted(self, wrong: Mask, problem: str) -> "Column":
+    def faulted(self, wrong: Mask, text: str, kind: Problem = Problem.OTHER) -> "Column":
         if not wrong.any():
             return self
         value = np.where(wrong, np.nan, self.value)
-        return replace(self, value=value, faults=[*self.faults, (wrong, problem)])
+        return replace(self, value=value, faults=[*self.faults, Fault(wrong, text, kind)])
 
-    def rows_with(self, problem: str | None = None) -> Mask:
-        """Where there is this fault, or any."""
-        masks = (mask for mask, words in self.faults if problem in (None, words))
+    def rows_with(self, kind: Problem | None = None) -> Mask:
+        """Where there is this kind of fault, or any."""
+        masks = (fault.rows for fault in self.faults if kind in (None, fault.kind))
         return np.asarray(np.logical_or.reduce([np.zeros(len(self.value), bool), *masks]))
 
-    def complaint(self, rows: NDArray[np.integer], wrong: Mask, problem: str) -> str:
-        first, others = int(wrong.argmax()), int(wrong.sum()) - 1
+    def complaint(self, rows: NDArray[np.integer], fault: Fault) -> str:
+        first, others = int(fault.rows.argmax()), int(fault.rows.sum()) - 1
         cell = self.text[first]
         return (
             f"row {rows[first]}, column {self.title}: {quoted('' if cell is None else cell)} "
-            + problem
+            + fault.text
             + (f" (and likewise in {others:,} more)" if others else "")
         )
 
@@ -172,12 +189,12 @@ def _with_points(text: pl.Series, count: bool, notation: Notation) -> tuple[pl.S
     commas, mark = holds(text, r",\d"), notation.given or _proved_marks(text) or notation.marks
     unsure = f"may or may not hold thousands; give {option('decimal')}"
     if len(mark) == 2:
-        return text, [(commas, "has a decimal comma, but other cells have points; use one")]
+        return text, [Fault(commas, "has a decimal comma, but other cells have points; use one")]
     if not mark and count and notation.delimiter == ";":
-        return text, [(commas | holds(text, r"\.\d"), unsure)]
+        return text, [Fault(commas | holds(text, r"\.\d"), unsure)]
     if not mark and not count and commas.any():
         if notation.delimiter != ";":
-            return text, [(commas, unsure)]
+            return text, [Fault(commas, unsure)]
         mark = ","
     group = "." if mark == "," else ","
     grouped = holds(text, _grouped(group))
@@ -185,7 +202,7 @@ def _with_points(text: pl.Series, count: bool, notation: Notation) -> tuple[pl.S
         grouped = grouped & holds(text, r"[.,].*[.,]")
     stray = holds(text, rf"[{group}]\d") & ~grouped
     text = text.str.replace_all(group, "", literal=True).str.replace(",", ".", literal=True)
-    return text, [(stray, f"does not use the table's decimal mark; give {option('decimal')}")]
+    return text, [Fault(stray, f"does not use the table's decimal mark; give {option('decimal')}")]
 
 
 def _parse(role: str, text: pl.Series, notation: Notation) -> tuple[Array, list[Fault]]:
@@ -205,13 +222,17 @@ def _parse(role: str, text: pl.Series, notation: Notation) -> tuple[Array, list[
     absent = cells.is_in(MISSING).to_numpy()
     cells, faults = _with_points(cells, role in COUNTS, notation)
     numbers = cells.str.strip_suffix("%" * (role == "level")).cast(pl.Float64, strict=False)
-    problem = "is no sign; write + or -" if role == "sign" else "is not a number"
-    faults = [(holds(cells, "^[<>≤≥]"), BOUND), *faults, (numbers.is_null().to_numpy(), problem)]
+    unread = Fault(numbers.is_null().to_numpy(), "is not a number")
+    if role == "sign":
+        unread = Fault(unread.rows, "is no sign; write + or -", Problem.NO_SIGN)
+    advice = "is a bound, not a value; give the value itself"
+    faults = [Fault(holds(cells, "^[<>≤≥]"), advice, Problem.BOUND), *faults, unread]
     values, spread, left = cast.to_numpy(writable=True), [], ~absent
-    for wrong, problem in faults:
-        spread.append((np.zeros(len(text), bool), problem))
-        spread[-1][0][odd.to_numpy()[wrong & left]] = True
-        left = left & ~wrong
+    for fault in faults:
+        rows = np.zeros(len(text), bool)
+        rows[odd.to_numpy()[fault.rows & left]] = True
+        spread.append(fault._replace(rows=rows))
+        left = left & ~fault.rows
     values[odd.to_numpy()] = np.where(left, numbers.to_numpy(), np.nan)
     return values, spread
 
@@ -252,7 +273,8 @@ def numbers(role: str, grid: Grid, index: int, text: pl.Series, notation: Notati
         column = column.faulted(wrong(column.value) & ~np.isnan(column.value), problem)
     if role in _PVALUES:
         column = replace(column, value=_logarithms(column))
-        return column.faulted(np.isinf(column.value), ZERO_P)
+        advice = "is a p-value of 0; give its digits, as in 1e-400"
+        return column.faulted(np.isinf(column.value), advice, Problem.ZERO_P)
     return _signs(column) if role == "sign" else column
 
 

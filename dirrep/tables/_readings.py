@@ -10,19 +10,25 @@ import numpy as np
 
 from ..stats._advice import option
 from ..stats._checks import Array
-from ._cells import Cells, Column, Mask
+from ._cells import Cells, Column, Fault, Mask, Problem
 from ._errors import TableError, listed
 from ._layouts import fits, scale_in
 from ._roles import Roles, role_option
 from ._routes import ROUTES, SIGN_SOURCES, Convention, Result, Route, sign_of, two_by_two
 
-NO_EVENTS = "has no events in either arm"
-OUTSIDE = "lies outside its interval"
 #: Every role that holds numbers.
 NUMERIC = {role for route in ROUTES.values() for role in route.roles + route.extras}
 NUMERIC |= {"sign", "weight", "one_sided"}
 
 Range = tuple[Array, Array]
+
+
+class Void(NamedTuple):
+    """Rows whose numbers are sound, but say nothing about a sign."""
+
+    rows: Mask
+    reason: str
+    no_events: bool = False  #: Any effect printed for these rows comes from added halves alone.
 
 
 class Span(NamedTuple):
@@ -80,24 +86,25 @@ class Reading:
         return np.asarray(~np.isnan(sum(self.values[role] for role in self.route.roles)))
 
     @cached_property
-    def faults(self) -> list[tuple[Column, Mask, str]]:
+    def faults(self) -> list[tuple[Column, Fault]]:
         """What is wrong with the cells, and with what they say together."""
         columns = self.cells.columns
-        found = [(columns[role], *fault) for role in self.values for fault in columns[role].faults]
+        found = [(columns[role], fault) for role in self.values for fault in columns[role].faults]
         joint = _joint_faults(self.values, self.convention)
-        found += [(columns[role], wrong & self.complete, why) for role, wrong, why in joint]
+        for role, fault in joint:
+            found.append((columns[role], fault._replace(rows=fault.rows & self.complete)))
         if self.signs:
             source, unsigned = columns[self.signs[0]], np.isnan(self.sign) & (self.size > 0)
             if source.role != "sign":  # with no estimate, the row is simply incomplete
                 unsigned &= ~np.isnan(source.value) | source.rows_with()
-            found += [(source, wrong & unsigned, why) for wrong, why in source.faults]
+            found += [(source, each._replace(rows=each.rows & unsigned)) for each in source.faults]
             what = "p-value" if self.route.kind == "size" else "statistic"
-            found.append((source, unsigned, f"gives the {what} no sign"))
+            found.append((source, Fault(unsigned, f"gives the {what} no sign", Problem.NO_SIGN)))
             if self.signs[0] == "sign" and "p" in self.values:
                 beyond = (self.values["p"] > np.log(0.5)) & self.one_sided
                 why = "is a one-sided p-value above 1/2, so its sign may be that of the hypothesis"
-                found.append((columns["p"], beyond, f"{why}; give the two-sided value"))
-        return [fault for fault in found if fault[1].any()]
+                found.append((columns["p"], Fault(beyond, f"{why}; give the two-sided value")))
+        return [(column, fault) for column, fault in found if fault.rows.any()]
 
     @property
     def one_sided(self) -> Mask:
@@ -105,8 +112,7 @@ class Reading:
         return np.where(np.isnan(tails), self.convention.one_sided, tails == 1)
 
     @cached_property
-    def voids(self) -> list[tuple[Mask, str]]:
-        """Rows whose numbers are sound, but say nothing about a sign."""
+    def voids(self) -> list[Void]:
         return list(_voids(self.values, self.convention)) if self.route.kind == "raw" else []
 
     @cached_property
@@ -135,7 +141,7 @@ class Reading:
         """Its z is NaN wherever a cell is missing or faulty, or the row is void."""
         found = self._first
         z = np.where(self.size == 0, 0, self.size * self.sign) if self.signs else found.z
-        if lost := [fault[1] for fault in self.faults] + [void[0] for void in self.voids]:
+        if lost := [fault.rows for _, fault in self.faults] + [void.rows for void in self.voids]:
             z = np.where(np.logical_or.reduce(lost), np.nan, z)
         if self.signs and found.effect is not None:
             found = found._replace(effect=found.effect * self.sign)
@@ -194,36 +200,41 @@ class Reading:
         return f"the normal score of t = {text}, on {df} degrees of freedom"
 
 
-def _joint_faults(v: Mapping[str, Array], c: Convention) -> Iterator[tuple[str, Mask, str]]:
+def _joint_faults(v: Mapping[str, Array], c: Convention) -> Iterator[tuple[str, Fault]]:
     for role in ("estimate", "ratio", "lower", "upper"):
         scale = {"estimate": c.scale, "ratio": "ratio"}.get(role, c.limits or c.scale)
         if role in v and scale in ("ratio", "mixed"):
             advice = f"must be above 0 as a ratio; if it is a log, give {option('scale', 'log')}"
             ratios = v.get("is_ratio", 1) > 0
-            yield role, (v[role] < 0) & ratios, advice
-            yield role, (v[role] == 0) & ratios, "must be above 0 as a ratio; give more digits"
+            yield role, Fault((v[role] < 0) & ratios, advice)
+            yield (
+                role,
+                Fault((v[role] == 0) & ratios, "must be above 0 as a ratio; give more digits"),
+            )
     if "lower" in v:
-        yield "upper", v["upper"] <= v["lower"], "must be above the lower limit"
+        yield "upper", Fault(v["upper"] <= v["lower"], "must be above the lower limit")
         for role in {"estimate", "ratio"} & v.keys():
             back = {"ratio": np.exp, "correlation": np.tanh}.get(c.limits or "", np.positive)
             point = back(v[role]) if role == "estimate" else v[role]
             margin = 0.005 * bool(c.limits)  # the two scales were rounded apart
-            yield role, (point < v["lower"] - margin) | (point > v["upper"] + margin), OUTSIDE
+            outside = (point < v["lower"] - margin) | (point > v["upper"] + margin)
+            yield role, Fault(outside, "lies outside its interval", Problem.OUTSIDE)
     for arm in "12":
         if f"events{arm}" in v and f"n{arm}" in v:
-            yield f"events{arm}", v[f"events{arm}"] > v[f"n{arm}"], "exceeds the size of its group"
+            too_many = v[f"events{arm}"] > v[f"n{arm}"]
+            yield f"events{arm}", Fault(too_many, "exceeds the size of its group")
 
 
-def _voids(v: Mapping[str, Array], c: Convention) -> Iterator[tuple[Mask, str]]:
+def _voids(v: Mapping[str, Array], c: Convention) -> Iterator[Void]:
     if "events1" in v:
         a, b, x, y = two_by_two(v)
-        yield (a + b == 0) | (x + y == 0), "has an empty arm"
-        yield (a + x == 0) & (b + y > 0), NO_EVENTS
-        yield b + y == 0, "has only events in both arms"
+        yield Void((a + b == 0) | (x + y == 0), "has an empty arm")
+        yield Void((a + x == 0) & (b + y > 0), "has no events in either arm", no_events=True)
+        yield Void(b + y == 0, "has only events in both arms")
     elif "mean1" in v:
-        yield np.fmin(v["n1"], v["n2"]) == 0, "has an empty arm"
-        yield (np.fmin(v["n1"], v["n2"]) == 1) & (not c.normal), "has an arm of one person"
-        yield v["sd1"] + v["sd2"] == 0, "has no spread in either arm"
+        yield Void(np.fmin(v["n1"], v["n2"]) == 0, "has an empty arm")
+        yield Void((np.fmin(v["n1"], v["n2"]) == 1) & (not c.normal), "has an arm of one person")
+        yield Void(v["sd1"] + v["sd2"] == 0, "has no spread in either arm")
 
 
 def _plan(roles: Collection[str], named: Collection[str], c: Convention) -> dict[str, bool]:

@@ -78,9 +78,9 @@ def _identities(plan: Plan, frame: pl.DataFrame, book: Codebook) -> dict[str, ob
         if "frequency" in cells:
             text = cells["frequency"]
             column = numbers("frequency", grid, places["frequency"], text, plan.notation)
-            for wrong, problem in column.faults:
-                if _are_many(int(wrong.sum()), len(frame)):
-                    raise TableError(column.complaint(frame["row"].to_numpy(), wrong, problem))
+            for fault in column.faults:
+                if _are_many(int(fault.rows.sum()), len(frame)):
+                    raise TableError(column.complaint(frame["row"].to_numpy(), fault))
             frequency = np.where(uncounted, 1 - column.value, column.value)
         columns |= codes | {"frequency": frequency.astype(np.float32)}
     return columns

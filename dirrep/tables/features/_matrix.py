@@ -110,7 +110,7 @@ def read_matrix(file: Opened) -> Features:
     for row, index in zip(z, columns, strict=True):
         column = numbers("matrix", grid, index, cells[str(index)], notation)
         for fault in column.faults:
-            raise TableError(column.complaint(cells["row"].to_numpy(), *fault))
+            raise TableError(column.complaint(cells["row"].to_numpy(), fault))
         row[:] = -column.value if study.reverse else column.value
 
     studies = tuple(grid.headers[index] for index in columns)

@@ -10,7 +10,7 @@ from scipy import special
 
 from ...stats._checks import Array
 from .._agreement import FIT, far_apart, gap
-from .._cells import BOUND, ZERO_P, Cells, Column, Mask, Notation, numbers, rounding
+from .._cells import Cells, Column, Fault, Mask, Notation, Problem, numbers, rounding
 from .._choice import choose
 from .._conventions import Stated, settle
 from .._errors import Notes, TableError, remark, warning
@@ -168,14 +168,16 @@ def _overruled(z: Array, p: Reading) -> Mask:
     return np.asarray(overruled)
 
 
-def _failures(first: Reading, p: Reading | None) -> Iterator[tuple[Column, Mask, str]]:
+def _failures(first: Reading, p: Reading | None) -> Iterator[tuple[Column, Fault]]:
     for reading in filter(None, (first, p)):
-        for column, wrong, problem in reading.faults:
+        for column, fault in reading.faults:
             if column.role == "se" and p:  # an error that was rounded to 0 is no failure
                 zero = column.text.cast(pl.String).str.contains(r"^0?[.,]00+$").fill_null(False)
-                wrong = wrong & ~(zero.to_numpy() & (np.abs(p.result.z) > 0))
-            if problem not in (ZERO_P, BOUND) and "no sign" not in problem:
-                yield column, wrong, problem
+                fault = fault._replace(
+                    rows=fault.rows & ~(zero.to_numpy() & (np.abs(p.result.z) > 0))
+                )
+            if fault.kind not in (Problem.ZERO_P, Problem.BOUND, Problem.NO_SIGN):
+                yield column, fault
 
 
 def scores(plan: Plan, frame: pl.DataFrame) -> Scores:
@@ -193,24 +195,25 @@ def scores(plan: Plan, frame: pl.DataFrame) -> Scores:
         signless = (z == 0) & (p.size > 2)
         z = np.where(from_p, p.result.z, z)
     faults = list(_failures(first, p))
-    failed = np.logical_or.reduce([from_p & False, *(wrong for _, wrong, _ in faults)])
+    failed = np.logical_or.reduce([from_p & False, *(fault.rows for _, fault in faults)])
     for name in plan.order[1:]:
         if (gaps := np.isnan(z) & ~failed).any():
             z = np.where(gaps, readings[name].result.z, z)
     underflowed, sized = from_p & False, readings.get("p")
     if sized and sized.name in plan.order:
         column = cells.columns["p"]
-        underflowed = column.rows_with(ZERO_P) & ~failed
+        underflowed = column.rows_with(Problem.ZERO_P) & ~failed
         if (gaps := underflowed & np.isnan(z)).any():
             hints = (
                 readings[name].result.z for name in ("t", "statistic", "chisq") if name in readings
             )
             size = np.minimum(np.abs(next(hints, z)), _SMALLEST)
             z = np.where(gaps, sized.sign * np.where(np.isnan(size), plan.floor, size), z)
-        if (bounded := column.rows_with(BOUND) & np.isnan(z)).any():
-            raise TableError(column.complaint(cells.rows, bounded, BOUND))
+        for fault in column.faults:
+            if fault.kind is Problem.BOUND and (bounded := fault.rows & np.isnan(z)).any():
+                raise TableError(column.complaint(cells.rows, fault._replace(rows=bounded)))
     tested = cells.columns.get("p") or cells.columns.get("log10p")
     if plan.roles.layout.needs_p and tested:
         z = np.where(np.isnan(tested.value) & ~tested.rows_with(), np.nan, z)
-    said = (column.complaint(cells.rows, rows, why) for column, rows, why in faults if rows.any())
+    said = (column.complaint(cells.rows, fault) for column, fault in faults if fault.rows.any())
     return Scores(z, failed, next(said, ""), underflowed, from_p & ~failed, signless & ~failed)

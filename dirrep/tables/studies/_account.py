@@ -9,11 +9,11 @@ import polars as pl
 from ...stats._advice import option
 from ...stats._checks import Array
 from .._agreement import FIT, effect_gap, gap
-from .._cells import Mask
+from .._cells import Mask, Problem
 from .._choice import Choice
 from .._errors import Notes, TableError, listed, quoted, warning
 from .._layouts import DATA, measure_in
-from .._readings import NO_EVENTS, OUTSIDE, Reading
+from .._readings import Reading
 from .._roles import Roles
 from ._pooled import pooled_by_numbers
 from ._rows import Rows, heading_doubts
@@ -24,13 +24,14 @@ def check_faults(choice: Choice) -> Notes:
     notes, unread = Notes(), choice.used < 0
     void = np.zeros(len(unread), bool)
     for reading in choice.readings:
-        void |= np.logical_or.reduce([void, *(rows for rows, _ in reading.voids)])
+        void |= np.logical_or.reduce([void, *(each.rows for each in reading.voids)])
     for number, reading in enumerate(choice.readings):
-        for column, wrong, problem in reading.faults if reading.usable else ():
-            if (fatal := wrong & unread & ~void).any():
-                raise TableError(column.complaint(reading.cells.rows, fatal, problem))
-            if (passed := wrong & ~unread & ((choice.used > number) | (problem == OUTSIDE))).any():
-                said = column.complaint(reading.cells.rows, passed, problem)
+        for column, fault in reading.faults if reading.usable else ():
+            if (fatal := fault.rows & unread & ~void).any():
+                raise TableError(column.complaint(reading.cells.rows, fault._replace(rows=fatal)))
+            mattered = (choice.used > number) | (fault.kind is Problem.OUTSIDE)
+            if (passed := fault.rows & ~unread & mattered).any():
+                said = column.complaint(reading.cells.rows, fault._replace(rows=passed))
                 notes += warning(f"In {said}, so other columns were used there.")
     return notes
 
@@ -38,9 +39,9 @@ def check_faults(choice: Choice) -> Notes:
 def _unusable(choice: Choice, computed: bool) -> Iterator[tuple[Mask, str]]:
     unread, usable = choice.used < 0, [each for each in choice.readings if each.usable]
     for raw in choice.readings:
-        for rows, reason in raw.voids:
+        for rows, reason, no_events in raw.voids:
             made_up = np.zeros(len(rows), bool)
-            if reason == NO_EVENTS:  # an effect that comes from the added halves alone says nothing
+            if no_events:  # an effect that comes from the added halves alone says nothing
                 for used, own in choice.parts():
                     made_up |= own & ((gap(used, raw, effect=True) <= FIT) | (used.result.z == 0))
             yield rows & (unread | made_up), f"{{}} {reason}"

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from .._cells import Cells, Column, Notation, holds, numbers, present, tidy
+from .._cells import Cells, Column, Fault, Notation, holds, numbers, present, tidy
 from .._errors import Notes, TableError, warning
 from .._layouts import DATA, MISSING, fits, measure_in, scale_in
 from .._readings import NUMERIC
@@ -174,22 +174,22 @@ def study_cells(
         if not parts["level"].count():
             del parts["level"]
         wrong = (parts["lower"].is_null() & ~cells.is_in(MISSING) & ~plain).to_numpy()
-        unread["lower"] = wrong, "is not written like 1.2 (0.9 to 1.6)"
+        unread["lower"] = Fault(wrong, "is not written like 1.2 (0.9 to 1.6)")
         text |= {role: part.zip_with(pl.Series(~wrong), cells) for role, part in parts.items()}
         places |= dict.fromkeys(parts, packing)
     notation = Notation.of(grid, (text[role] for role in text if role != "level"), decimal)
     columns = {role: numbers(role, grid, places[role], text[role], notation) for role in text}
     for role, column in columns.items():
         if unread and places[role] == packing:
-            wrong, problem = unread["lower"]
-            faults = [(wrong, problem), *((mask & ~wrong, why) for mask, why in column.faults)]
+            wrong = unread["lower"].rows
+            faults = [unread["lower"], *(f._replace(rows=f.rows & ~wrong) for f in column.faults)]
             column = replace(column, value=np.where(wrong, np.nan, column.value), faults=faults)
         if roles.layout.zero_is_unused:
             zero = holds(column.text, _ZERO) & (role in _NEVER_ZERO)
             if role in ("lower", "upper", "linear") and "lower" in text and "upper" in text:
                 blank = (holds(text[each], f"{_ZERO}|^$") for each in (role, "lower", "upper"))
                 zero = np.logical_and.reduce(list(blank))
-            faults = [(mask & ~zero, why) for mask, why in column.faults]
+            faults = [fault._replace(rows=fault.rows & ~zero) for fault in column.faults]
             column = replace(column, value=np.where(zero, np.nan, column.value), faults=faults)
         if role == "level":  # as a percentage, a share, or what that leaves out
             share = np.where(column.value > 1, column.value / 100, column.value)
