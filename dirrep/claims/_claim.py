@@ -43,6 +43,8 @@ class Claim:
     corrected: bool = False
     #: For a correction, what the paper's wording gives. The computed value must differ from it.
     misprint: Callable[[], float] | None = None
+    #: For a point of one of the paper's figures, that figure's number.
+    figure: int | None = None
 
     def record(self, computed: float | None) -> Record:
         """Judge a computed value. None, for one that could not be computed, fails."""

@@ -294,6 +294,7 @@ PAPER_CLAIMS = (
             "=",
             printed,
             5e-9,
+            figure=1,
         )
         for signs, points in _FIGURE_1.items()
         for r, printed in enumerate(points, 2)
@@ -353,6 +354,7 @@ PAPER_CLAIMS = (
             "=",
             printed,
             5e-8,
+            figure=2,
         )
         for third, printed in enumerate(_FIGURE_2)
     ),

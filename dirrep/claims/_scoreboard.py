@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
 
-from ..views._html import table, text
-from . import Record
+from ..views._html import table
+from . import CLAIMS, Record
 
 _MARKS = {"reproduced": "✓ reproduced", "corrected": "✎ corrected", "failed": "✗ failed"}
 _RELATIONS = {"=": "", "<=": "at most ", ">=": "at least ", ">": "above ", "<": "below "}
@@ -26,8 +26,8 @@ def tally(claims: Sequence[Record]) -> str:
 
 def claims_html(claims: Sequence[Record]) -> str:
     """Tables, in which the points of a figure fold into one line unless any has failed."""
-    parts = []
-    for is_point, group in groupby(claims, lambda claim: claim["id"].startswith("figure-")):
+    parts, figures = [], {claim.id: claim.figure for claim in CLAIMS}
+    for figure, group in groupby(claims, lambda claim: figures.get(claim["id"])):
         members = list(group)
         part = table(
             {
@@ -36,9 +36,8 @@ def claims_html(claims: Sequence[Record]) -> str:
                 "Evidence": map(_evidence, members),
             }
         )
-        if is_point and all(claim["status"] != "failed" for claim in members):
-            figure = text(members[0]["statement"].partition(",")[0])
-            summary = f"<summary>✓ All {len(members)} points of {figure}</summary>"
+        if figure and all(claim["status"] != "failed" for claim in members):
+            summary = f"<summary>✓ All {len(members)} points of Figure {figure}</summary>"
             part = f"<details>{summary}{part}</details>"
         parts.append(part)
     return f'<div class="claims">{"".join(parts)}</div>'

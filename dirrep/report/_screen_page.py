@@ -61,9 +61,9 @@ def _figure(picture: Picture, name: str, alt: str, caption: str) -> str:
     return f'<div class="wide">{figure}</div>' if picture.get_figwidth() > 7 else figure
 
 
-def _wide(table: Table, fold: str = "") -> str:
+def _wide(table: Table, fold: str = "", *, of_loci: bool = False) -> str:
     """On a narrow screen, each row of this table takes several lines."""
-    return f'<div class="wide{" loci" * ("extent" in table)}">{_html.table(table, fold)}</div>'
+    return f'<div class="wide{" loci" * of_loci}">{_html.table(table, fold)}</div>'
 
 
 def _lead_table(features: Features, result: Screen, leads: pl.DataFrame, grouped: bool) -> Table:
@@ -150,9 +150,13 @@ def _genome(
         _key(features),
     )
     shown = len(found) if len(found) <= 2 * _TOP else _TOP
-    yield _wide(_lead_table(features, result, found[:shown], True))
+    yield _wide(_lead_table(features, result, found[:shown], True), of_loci=True)
     if shown < len(found):
-        yield _wide(_lead_table(features, result, found[shown:_LISTED], True), "Show more loci")
+        yield _wide(
+            _lead_table(features, result, found[shown:_LISTED], True),
+            "Show more loci",
+            of_loci=True,
+        )
 
 
 def _top(features: Features, result: Screen, leads: pl.DataFrame, grouped: bool) -> str:
@@ -176,7 +180,7 @@ def _checks(checks: Checks) -> Iterator[str]:
         "A feature is matched if another study has it. Inflation is the median z² over its null "
         "value; true effects raise it too. "
         + "Frequencies agree if they lie on the same side of 1/2. "
-        * ("frequencies agree" in pairs)
+        * bool(checks.pairs["frequencies"].sum())
         + "Signs are compared among the effects that are strong in both studies. Low agreement "
         "suggests a reversed file. A correlation among z-scores within ±2 can mean shared "
         "participants, or a very polygenic trait, and understates that of all null z-scores. Grey: "
@@ -234,7 +238,7 @@ def _corrections(features: Features, result: Screen) -> Iterator[str]:
         rerun = _rerun(features, result, procedure, _ADAFILTER)
         yield _html.table({chosen.label: _ADAFILTER.values(), **rerun})
     if chosen.method:
-        procedure = "holm" if procedure.endswith("fwer") else "bh"
+        procedure = "holm" if chosen.family_wise else "bh"
         yield _html.paragraphs(
             f"{chosen.label} always runs once a direction at α/2. " * (not chosen.filters)
             + f"For comparison, the next counts are from {PROCEDURES[procedure].label}."
@@ -254,10 +258,9 @@ def _checksum(path: Path | None) -> str:
 def _inputs(features: Features) -> Iterator[str]:
     files = features.files
     yield "<h2>How the files were read</h2>"
-    names, *counts = summary.row_counts(files).items()
-    for what, columns in ("rows", counts[:4]), ("alleles", counts[4:]):
-        if columns:
-            yield _wide(dict([names, *columns]), f"Show the counts of each file's {what}")
+    for what, names in ("rows", summary.ROW_COUNTS), ("alleles", summary.ALLELE_COUNTS):
+        if names[0] in files[0].counts:
+            yield _wide(summary.row_counts(files, names), f"Show the counts of each file's {what}")
     yield _html.paragraphs(*summary.readings(files, brief=False))
     sums = {path: _checksum(path) for path in {file.path for file in files}}
     yield "<h2>Versions and checksums</h2>"

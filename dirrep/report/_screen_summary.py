@@ -20,16 +20,8 @@ Table: TypeAlias = dict[str, list[str]]
 
 _FEW_FILES = 6  # more than this are described in groups
 _FEW_PAIRS = 15  # of more than this, only the worst are listed
-_TABLED = (
-    "rows",
-    "used",
-    "matched",
-    "repeated",
-    "flipped",
-    "other_strand",
-    "ambiguous",
-    "mismatched",
-)
+ROW_COUNTS = "rows", "used", "matched", "repeated"
+ALLELE_COUNTS = "flipped", "other_strand", "ambiguous", "mismatched"
 #: Failed fits and repeated headers are told with the other rows that were skipped.
 _IN_WORDS = {
     "underflowed": "The p-value had underflowed to 0 in {rows}.",
@@ -80,10 +72,12 @@ def guarantee(features: Features, result: Screen) -> list[str]:
     ]
 
 
-def row_counts(files: Sequence[FileAccount]) -> Table:
+def row_counts(
+    files: Sequence[FileAccount], names: Sequence[str] = ROW_COUNTS + ALLELE_COUNTS
+) -> Table:
     return {"file": numbered([file.source for file in files])} | {
         name.replace("_", " "): [f"{file.counts[name]:,}" for file in files]
-        for name in _TABLED
+        for name in names
         if name in files[0].counts
     }
 

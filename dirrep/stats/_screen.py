@@ -25,6 +25,7 @@ class Adjustment(NamedTuple):
     label: str
     promise: str
     adjust: Callable[..., Array]
+    family_wise: bool = False  #: It controls that error rate, and not the false discovery rate.
     #: Set for the procedures that run once a direction, on this method's one-sided values.
     method: Method | None = None
     #: Set for AdaFilter, whose ``adjust`` takes filter values too: its promise in one pass.
@@ -48,7 +49,10 @@ PROCEDURES: dict[Procedure, Adjustment] = {
         _multiple.benjamini_yekutieli,
     ),
     "bonferroni": Adjustment(
-        "Bonferroni", f"controls the family-wise error rate {_ANY}. {_SIGNS}", _multiple.bonferroni
+        "Bonferroni",
+        f"controls the family-wise error rate {_ANY}. {_SIGNS}",
+        _multiple.bonferroni,
+        family_wise=True,
     ),
     "holm": Adjustment(
         "Holm",
@@ -56,6 +60,7 @@ PROCEDURES: dict[Procedure, Adjustment] = {
         "share a sign. The declared sign is not covered: with wrong signs counted, dependent "
         "features can take the rate above α",
         _multiple.holm,
+        family_wise=True,
     ),
     "adafilter-fdr": Adjustment(
         "AdaFilter (FDR)",
@@ -63,8 +68,8 @@ PROCEDURES: dict[Procedure, Adjustment] = {
         "for finitely many independent ones, the proved bound has an extra logarithmic factor "
         f"(Wang et al. 2022). {_SIGNS}",
         partial(_multiple.adafilter, fdr=True),
-        "bonferroni",
-        "controls the false discovery rate as the number of independent features grows; nothing "
+        method="bonferroni",
+        filters="controls the false discovery rate as the number of independent features grows; nothing "
         f"is proved for finitely many, or for dependent ones. {_SIGNS}",
     ),
     "adafilter-fwer": Adjustment(
@@ -72,8 +77,9 @@ PROCEDURES: dict[Procedure, Adjustment] = {
         "controls the family-wise error rate if the features are independent (Wang et al. 2022). "
         f"{_SIGNS}",
         partial(_multiple.adafilter, fdr=False),
-        "bonferroni",
-        f"controls the family-wise error rate if the features are independent. {_SIGNS}",
+        family_wise=True,
+        method="bonferroni",
+        filters=f"controls the family-wise error rate if the features are independent. {_SIGNS}",
     ),
     "cofilter": Adjustment(
         "The conditional filter",
@@ -82,7 +88,7 @@ PROCEDURES: dict[Procedure, Adjustment] = {
         "is for uniform null p-values, which an effect of the opposite sign does not give. "
         f"{_SIGNS} under those conditions",
         _multiple.cofilter,
-        "fisher",
+        method="fisher",
     ),
 }
 
