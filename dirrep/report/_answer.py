@@ -12,9 +12,10 @@ from ..stats._corrections import Rule, worst_validity
 from ..stats._display import doubt, format_pvalue
 from ..stats._estimates import side_of
 from ..stats._every_r import every_log_pvalue
+from ..stats._references import CORRELATED, INDEPENDENT, SOFTWARE, Sentence, with_references
 from ..tables._errors import listed
 from ..views._terms import Terms
-from ._sentences import ANSWERS, BRIEFLY, CREDITS, PARAGRAPH, REFERENCES
+from ._sentences import ANSWERS, BRIEFLY, PARAGRAPH
 
 if TYPE_CHECKING:
     from ._analysis import Analysis
@@ -27,7 +28,7 @@ _MOST_NAMES = 40  # in one sentence; the table of studies marks them all
 class Answer(NamedTuple):
     conclusion: str
     brief: str  # the method, in one line
-    methods: list[str]  # the sentences of the methods paragraph
+    methods: list[Sentence]  # the sentences of the methods paragraph
     claims: dict[int, int]  # for each sign, how many effects are shown to have it
     thresholds: dict[int, int]  # for each sign that a plot should mark, its r
     rules: Sequence[Rule] = ()  # the rules for the factor on which the answer rests
@@ -50,14 +51,17 @@ class Wording:
             "studies": self.terms.count(self.n),
             "r": analysis.r,
             "method": METHODS[self.settings.method].label,
-            "credit": CREDITS.get(self.settings.method, "").format(tau=f"{self.settings.tau:g}"),
             "sided": "one-sided" if self.side else "two-sided",
             "dependence": "correlated" if self.settings.correlated else "independent",
             "version": __version__,
         }
+        self.combination = METHODS[self.settings.method].described(self.settings.tau)
 
     def say(self, template: str, **fields: object) -> str:
         return template.format_map(self.fields | fields)
+
+    def method(self, key: str, **fields: object) -> Sentence:
+        return PARAGRAPH[key].format(**self.fields | fields)
 
     def answer(self, question: Question) -> Answer:
         ways: dict[Question, Callable[[], Answer]] = {
@@ -72,11 +76,11 @@ class Wording:
     def _names(self, places: Iterable[int]) -> str:
         return listed((self.analysis.studies.labels[place] for place in places), _MOST_NAMES)
 
-    def _opening(self, question: str, **fields: object) -> list[str]:
+    def _opening(self, question: str, **fields: object) -> list[Sentence]:
         """What was asked, and what was assumed."""
         one_side = f"{question}, one side"
-        first = PARAGRAPH[one_side if self.side and one_side in PARAGRAPH else question]
-        return [self.say(first, **fields), PARAGRAPH[str(self.fields["dependence"])]]
+        key = one_side if self.side and one_side in PARAGRAPH else question
+        return [self.method(key, **fields), CORRELATED if self.settings.correlated else INDEPENDENT]
 
     def _verdict(self, log_pvalue: float, rejected: bool, direction: int, r: int) -> str:
         p = f"p = {format_pvalue(log_pvalue, 4)}".replace("= <", "< ")
@@ -97,14 +101,14 @@ class Wording:
             conclusion, signs = f"{conclusion} {ANSWERS['conflict']}", self.signs
         factor = {1.0: "not doubled", 2.0: "doubled"}.get(test.factor, f"times {test.factor:.3g}")
         factor = "exact" if rule.factor is None else factor
-        source = "Owen (2009)" if factor == "doubled" else rule.source
+        source = "Owen (2009)" if test.factor == 2 and rule.factor is not None else rule.source
         return Answer(
             conclusion + doubt(worst_validity([rule], self.alpha)),
             self.say(BRIEFLY["test"], factor=factor, source=_bare(source)),
             [
                 *self._opening("test"),
-                self.say(PARAGRAPH["combination"]),
-                test.reason,
+                self.combination,
+                Sentence(rule.reason, rule.cites),
                 PARAGRAPH["r-value"],
             ],
             dict.fromkeys(signs, test.r),
@@ -124,7 +128,7 @@ class Wording:
             other_side=self.terms.side(other),
             other_count=other_count,
         )
-        methods = [*self._opening("counts"), self.say(PARAGRAPH["combination"])]
+        methods = [*self._opening("counts"), self.combination]
         marked = claims or dict.fromkeys(self.signs, 1)
         return Answer(conclusion, self.say(BRIEFLY["counts"]), methods, claims, marked)
 
@@ -152,8 +156,8 @@ class Wording:
             self.say(BRIEFLY["bound"], start=start, source=sources or "none was run"),
             [
                 *self._opening("bound", start=start),
-                self.say(PARAGRAPH["combination"]),
-                *dict.fromkeys(rule.reason for rule in rules),
+                self.combination,
+                *dict.fromkeys(Sentence(rule.reason, rule.cites) for rule in rules),
             ],
             {self.side: count} if self.side and count else {},
             dict.fromkeys(self.signs, count or start) if rules else {},
@@ -192,7 +196,7 @@ class Wording:
             self.say(BRIEFLY["common effect"], left=left),
             [
                 *self._opening("test"),
-                self.say(PARAGRAPH["common effect"], left=left, doubled=doubled),
+                self.method("common effect", left=left, doubled=doubled),
             ],
             {test.direction: test.r} if rejected else {},
             {},
@@ -222,14 +226,11 @@ class Wording:
 
     def methods(self) -> list[str]:
         """The methods paragraph, followed by the references that it cites."""
-        analysis, keys = self.analysis, [*self.beside(), "software"]
+        analysis, keys = self.analysis, list(self.beside())
         if self.terms.student:
             keys.insert(0, "known" if analysis.question == "common effect" else "student")
-        paragraph = " ".join(
-            [*analysis._answer.methods, *(self.say(PARAGRAPH[key]) for key in keys)]
-        )
-        cited = paragraph.replace(self.terms.subject, "")  # the user's words cite nothing
-        return [paragraph, *(full for short, full in REFERENCES.items() if short in cited)]
+        software = SOFTWARE.format(version=__version__)
+        return with_references([*analysis._answer.methods, *map(self.method, keys), software])
 
 
 def _bare(source: str) -> str:

@@ -9,12 +9,13 @@ import numpy as np
 from .. import __version__
 from ..stats._combine import METHODS
 from ..stats._corrections import Rule, rule
+from ..stats._references import INDEPENDENT, SOFTWARE, Sentence, with_references
 from ..stats.theory import threshold
 from ..tables.studies import example_studies
 from ..views import _html
 from ..views._explorers import LEVELS
 from ..views._paste import rules
-from ._sentences import ANSWERS, PARAGRAPH, REFERENCES
+from ._sentences import ANSWERS, PARAGRAPH
 
 _Z95 = threshold(1, 1, alpha=0.025)
 _LEGEND = (
@@ -55,17 +56,15 @@ def _headers() -> dict[str, dict[str, str]]:
 
 
 def _methods(found: Rule) -> str:
-    combination = PARAGRAPH["combination"].format(method=METHODS["bonferroni"].label, credit="")
-    software = PARAGRAPH["software"].format(version=__version__)
-    parts = (
+    sentences = (
         PARAGRAPH["test"],
-        PARAGRAPH["independent"],
-        combination,
-        found.reason,
+        INDEPENDENT,
+        METHODS["bonferroni"].described(tau=1),
+        Sentence(found.reason, found.cites),
         PARAGRAPH["r-value"],
+        SOFTWARE.format(version=__version__),
     )
-    paragraph = " ".join([*parts, software])
-    return "\n\n".join([paragraph, *(full for key, full in REFERENCES.items() if key in paragraph)])
+    return "\n\n".join(with_references(sentences))
 
 
 def _data() -> dict[str, Any]:

@@ -7,34 +7,19 @@ from ..stats._combine import METHODS
 from ..stats._corrections import OURS
 from ..stats._display import doubt
 from ..stats._options import Procedure
+from ..stats._references import CORRELATED, INDEPENDENT, SOFTWARE, Sentence, with_references
 from ..stats._screen import PROCEDURES, Screen
 from ..tables.features import Features
 from ._screen_summary import counted, noun
-from ._sentences import CREDITS, PARAGRAPH, REFERENCES
 
-_FDR, _FWER = "false discovery rate", "family-wise error rate"
-_PROCEDURES: dict[Procedure, tuple[str, str]] = {
-    "bh": ("the procedure of Benjamini and Hochberg (1995)", _FDR),
-    "by": ("the procedure of Benjamini and Yekutieli (2001)", _FDR),
-    "bonferroni": ("Bonferroni's procedure", _FWER),
-    "holm": ("the procedure of Holm (1979)", _FWER),
-    "adafilter-fdr": ("AdaFilter (Wang et al. 2022)", _FDR),
-    "adafilter-fwer": ("AdaFilter (Wang et al. 2022)", _FWER),
-    "cofilter": ("the conditional filter of Dickhaus et al. (2026)", _FDR),
-}
-_REFERENCES = REFERENCES | {
-    "Benjamini and Hochberg": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery "
-    "rate: a practical and powerful approach to multiple testing. Journal of the Royal Statistical "
-    "Society Series B 57, 289–300.",
-    "Benjamini and Yekutieli": "Benjamini Y, Yekutieli D (2001). The control of the false "
-    "discovery rate in multiple testing under dependency. Annals of Statistics 29, 1165–1188.",
-    "Dickhaus": "Dickhaus T, Heller R, Hoang A-T, Rinott Y (2026). A procedure for multiple "
-    "testing of partial conjunction hypotheses based on a hazard rate inequality. Bernoulli 32, "
-    "274–298.",
-    "Holm": "Holm S (1979). A simple sequentially rejective multiple test procedure. Scandinavian "
-    "Journal of Statistics 6, 65–70.",
-    "Wang": "Wang J, Gui L, Su WJ, Sabatti C, Owen AB (2022). Detecting multiple replicating "
-    "signals using adaptive filtering procedures. Annals of Statistics 50, 1890–1909.",
+_PROCEDURES: dict[Procedure, Sentence] = {
+    "bh": Sentence("the procedure of Benjamini and Hochberg (1995)", ("benjamini1995",)),
+    "by": Sentence("the procedure of Benjamini and Yekutieli (2001)", ("benjamini2001",)),
+    "bonferroni": Sentence("Bonferroni's procedure"),
+    "holm": Sentence("the procedure of Holm (1979)", ("holm1979",)),
+    "adafilter-fdr": Sentence("AdaFilter (Wang et al. 2022)", ("wang2022",)),
+    "adafilter-fwer": Sentence("AdaFilter (Wang et al. 2022)", ("wang2022",)),
+    "cofilter": Sentence("the conditional filter of Dickhaus et al. (2026)", ("dickhaus2026",)),
 }
 #: Each is said if some file has such a row.
 _PREPARATION = {
@@ -48,35 +33,39 @@ _PREPARATION = {
 }
 
 
-def _sentences(features: Features, result: Screen) -> Iterator[str]:
-    unit, (procedure, rate) = noun(features), _PROCEDURES[result.procedure]
-    yield (
+def _sentences(features: Features, result: Screen) -> Iterator[Sentence]:
+    unit, (procedure, cites) = noun(features), _PROCEDURES[result.procedure]
+    family_wise = PROCEDURES[result.procedure].family_wise
+    rate = "family-wise error rate" if family_wise else "false discovery rate"
+    yield Sentence(
         f"We tested {counted(result.tested, unit)} for an effect of the same sign in at least "
         f"r = {result.r} of {counted(len(features.studies), 'study', 'studies')}."
     )
     for name, sentence in _PREPARATION.items():
         if any(file.counts.get(name) for file in features.files):
-            yield sentence
+            yield Sentence(sentence)
     if (result.n < len(features.studies)).any():
-        yield f"Each {unit} was tested in the n studies that had it, provided that n ≥ r."
-    yield PARAGRAPH["correlated" if result.correlated else "independent"]
-    credit = CREDITS.get(result.method, "").format(tau=f"{result.tau:g}")
-    yield PARAGRAPH["combination"].format(method=METHODS[result.method].label, credit=credit)
+        yield Sentence(f"Each {unit} was tested in the n studies that had it, provided that n ≥ r.")
+    yield CORRELATED if result.correlated else INDEPENDENT
+    yield METHODS[result.method].described(result.tau)
     how = ""
     if not result.one_pass:
         how = f", run once for each direction at {result.alpha / 2:g} (Owen 2009)"
+        cites += ("owen2009",)
     elif PROCEDURES[result.procedure].filters:
         how = f", run in one pass over both directions on exact p-values ({OURS.format('H')})"
     else:
-        yield result._settings.reason(result.n, result.r)
-    yield (
+        yield result._settings.explained(result.n, result.r)
+    yield Sentence(
         f"Discoveries were declared at a nominal {rate} of {result.alpha:g} across {unit}s, by "
-        f"{procedure}{how}.{doubt(result.validity)}"
+        f"{procedure}{how}.{doubt(result.validity)}",
+        cites,
     )
 
 
 def methods(features: Features, result: Screen, grouping: str) -> list[str]:
     """The paragraph, and then its references. ``grouping`` says how loci were made, if any were."""
-    software = PARAGRAPH["software"].format(version=__version__)
-    text = " ".join(filter(None, [*_sentences(features, result), grouping, software]))
-    return [text, *sorted(full for short, full in _REFERENCES.items() if short in text)]
+    sentences = list(_sentences(features, result))
+    if grouping:
+        sentences.append(Sentence(grouping))
+    return with_references([*sentences, SOFTWARE.format(version=__version__)])

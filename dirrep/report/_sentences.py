@@ -4,6 +4,8 @@ They are data, so that the book's calculator can say exactly what ``dirrep analy
 ``subject`` is like "the risk ratio", ``side`` like "below 1", and ``studies`` like "13 trials".
 """
 
+from ..stats._references import Sentence
+
 ANSWERS = {
     "test": "At level {alpha}, {subject} is {side} in at least {r} of the {studies} ({p}).",
     "test, tied": "At level {alpha}, {subject} has the same direction in at least {r} of the "
@@ -41,36 +43,55 @@ ANSWERS = {
 
 #: The sentences of the methods paragraph.
 PARAGRAPH = {
-    "test": "We tested, at level {alpha}, whether {subject} has the same direction in at least {r} "
-    "of the {studies}.",
-    "test, one side": "We tested, at level {alpha}, whether {subject} is {side} in at least {r} "
-    "of the {studies}.",
-    "counts": "We found lower confidence bounds on how many of the {studies} have an effect in "
-    "each direction, by testing r = 1, 2, ... in turn at level {half} a direction (Jaljuli et al. "
-    "2023).",
-    "bound": "We found a lower confidence bound on how many of the {studies} have an effect in the "
-    "same direction, by testing r = {start} and upwards in turn at level {alpha} (Djordjilović, "
-    "Sofer and Dreyfuss 2025).",
-    "bound, one side": "We found a lower confidence bound on the number of the {studies} in which "
-    "{subject} is {side}, by testing r = {start} and upwards in turn at level {alpha}.",
-    "combination": "One-sided p-values were combined in a partial conjunction test (Benjamini and "
-    "Heller 2008) by the {method} method{credit}.",
-    "r-value": "The resulting p-value is also called the r-value (Jaljuli et al. 2023).",
-    "named": "We identified the direction of {subject} in individual studies by applying the "
-    "procedure of Hommel (1988) to the {sided} p-values of the {studies}, which keeps the chance "
-    "of any wrong direction at or below {alpha} (Heller and Solari 2024).",
-    "common effect": "The p-value is the common-effect r-value (Jaljuli et al. 2023): the largest "
-    "one-sided p-value of an inverse-variance meta-analysis that leaves out {left}{doubled}.",
-    "independent": "The studies were assumed to be independent.",
-    "correlated": "The studies were not assumed to be independent.",
-    "student": "Where a study has degrees of freedom, its p-value came from Student's t.",
-    "known": "The standard errors were treated as known.",
-    "size": "The size of the effect was bounded by the value that {r} of the studies' one-sided "
-    "confidence limits reach, at the test's own tail area (dirrep's Result I, which is not peer "
-    "reviewed).",
-    "pooled": "The average effect came from a random-effects model fitted by restricted maximum "
-    "likelihood (Viechtbauer 2005), with normal confidence and prediction intervals.",
-    "software": "Computations used dirrep {version}.",
+    "test": Sentence(
+        "We tested, at level {alpha}, whether {subject} has the same direction in at least {r} of"
+        " the {studies}."
+    ),
+    "test, one side": Sentence(
+        "We tested, at level {alpha}, whether {subject} is {side} in at least {r} of the {studies}."
+    ),
+    "counts": Sentence(
+        "We found lower confidence bounds on how many of the {studies} have an effect in each "
+        "direction, by testing r = 1, 2, ... in turn at level {half} a direction (Jaljuli et al. "
+        "2023).",
+        ("jaljuli2023",),
+    ),
+    "bound": Sentence(
+        "We found a lower confidence bound on how many of the {studies} have an effect in the "
+        "same direction, by testing r = {start} and upwards in turn at level {alpha} "
+        "(Djordjilović, Sofer and Dreyfuss 2025).",
+        ("djordjilovic2025",),
+    ),
+    "bound, one side": Sentence(
+        "We found a lower confidence bound on the number of the {studies} in which {subject} is "
+        "{side}, by testing r = {start} and upwards in turn at level {alpha}."
+    ),
+    "r-value": Sentence(
+        "The resulting p-value is also called the r-value (Jaljuli et al. 2023).", ("jaljuli2023",)
+    ),
+    "named": Sentence(
+        "We identified the direction of {subject} in individual studies by applying the procedure"
+        " of Hommel (1988) to the {sided} p-values of the {studies}, which keeps the chance of "
+        "any wrong direction at or below {alpha} (Heller and Solari 2024).",
+        ("hommel1988", "heller2024"),
+    ),
+    "common effect": Sentence(
+        "The p-value is the common-effect r-value (Jaljuli et al. 2023): the largest one-sided "
+        "p-value of an inverse-variance meta-analysis that leaves out {left}{doubled}.",
+        ("jaljuli2023",),
+    ),
+    "student": Sentence("Where a study has degrees of freedom, its p-value came from Student's t."),
+    "known": Sentence("The standard errors were treated as known."),
+    "size": Sentence(
+        "The size of the effect was bounded by the value that {r} of the studies' one-sided "
+        "confidence limits reach, at the test's own tail area (dirrep's Result I, which is not "
+        "peer reviewed)."
+    ),
+    "pooled": Sentence(
+        "The average effect came from a random-effects model fitted by restricted maximum "
+        "likelihood (Viechtbauer 2005), with normal confidence and prediction intervals.",
+        ("viechtbauer2005",),
+    ),
 }
 
 #: The same, in the one line that ends an answer.
@@ -118,36 +139,4 @@ CAUTIONS = {
     "freedom. With small studies its p-value is too small.",
     "normal": "Result G is proved for jointly normal scores, but these come from t-statistics. "
     "Doubling is valid for them under any dependence.",
-}
-
-#: A reference is listed if its key occurs in the methods paragraph.
-REFERENCES = {
-    "Benjamini and Heller": "Benjamini Y, Heller R (2008). Screening for partial conjunction "
-    "hypotheses. Biometrics 64, 1215–1222.",
-    "Djordjilović": "Djordjilović V, Sofer T, Dreyfuss JM (2025). Directional replicability: when "
-    "can the factor of two be omitted. Preprint, arXiv:2510.11273.",
-    "Heller and Solari": "Heller R, Solari A (2024). Simultaneous directional inference. Journal "
-    "of the Royal Statistical Society Series B 86, 650–670.",
-    "Hommel (1988)": "Hommel G (1988). A stagewise rejective multiple test procedure based on a "
-    "modified Bonferroni test. Biometrika 75, 383–386.",
-    "Jaljuli": "Jaljuli I, Benjamini Y, Shenhav L, Panagiotou OA, Heller R (2023). Quantifying "
-    "replicability and consistency in systematic reviews. Statistics in Biopharmaceutical "
-    "Research 15, 372–385.",
-    "Owen 2009": "Owen AB (2009). Karl Pearson's meta-analysis revisited. Annals of Statistics 37, "
-    "3867–3892.",
-    "Šidák 1967": "Šidák Z (1967). Rectangular confidence regions for the means of multivariate "
-    "normal distributions. Journal of the American Statistical Association 62, 626–633.",
-    "Simes 1986": "Simes RJ (1986). An improved Bonferroni procedure for multiple tests of "
-    "significance. Biometrika 73, 751–754.",
-    "Viechtbauer": "Viechtbauer W (2005). Bias and efficiency of meta-analytic variance estimators "
-    "in the random-effects model. Journal of Educational and Behavioral Statistics 30, 261–293.",
-    "Zaykin": "Zaykin DV, Zhivotovsky LA, Westfall PH, Weir BS (2002). Truncated product method "
-    "for combining P-values. Genetic Epidemiology 22, 170–185.",
-}
-
-#: What stands for ``credit``.
-CREDITS = {
-    "sidak": " (Šidák 1967)",
-    "simes": " (Simes 1986)",
-    "truncated": " (Zaykin et al. 2002), cut off at τ = {tau}",
 }

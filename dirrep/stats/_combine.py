@@ -6,13 +6,14 @@ and give its statistic for every r.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ._checks import between, choice
 from ._options import Array, Counts, Method
+from ._references import Sentence
 from ._tails import any_of, log_gamma_tail
 
 #: Below this log p-value, every combination here is linear in p to the last digit.
@@ -20,8 +21,7 @@ LINEAR = -200.0
 _NEGLIGIBLE = 36  # a term that is e^36 times smaller than its sum no longer changes it
 
 
-@dataclass(frozen=True)
-class Combiner:
+class Combiner(NamedTuple):
     label: str
     #: (log p-values, tau) -> a statistic that is smaller when the evidence is stronger.
     statistic: Callable[[Array, float], Array]
@@ -33,6 +33,17 @@ class Combiner:
     single: bool = False
     #: m -> w, where the combination is min(w * p) and so needs no logarithms.
     weights: Callable[[int], Array] | None = None
+    #: What follows the method's name in a methods paragraph.
+    credit: Sentence = Sentence("")
+
+    def described(self, tau: float) -> Sentence:
+        """The sentence of a methods paragraph that says how the p-values were combined."""
+        credit = self.credit.format(tau=f"{tau:g}")
+        return Sentence(
+            "One-sided p-values were combined in a partial conjunction test (Benjamini and "
+            f"Heller 2008) by the {self.label} method{credit.text}.",
+            ("benjamini2008", *credit.cites),
+        )
 
 
 def _simes_weights(m: int) -> Array:
@@ -130,10 +141,20 @@ METHODS: dict[Method, Combiner] = {
         weights=lambda m: np.full((1, 1), float(m)),
     ),
     "sidak": Combiner(
-        "Šidák", lambda log_p, tau: log_p[0], lambda log_p, tau: log_p, _sidak, single=True
+        "Šidák",
+        lambda log_p, tau: log_p[0],
+        lambda log_p, tau: log_p,
+        _sidak,
+        single=True,
+        credit=Sentence(" (Šidák 1967)", ("sidak1967",)),
     ),
     "simes": Combiner(
-        "Simes", _simes, _running_simes, lambda value, m, tau: value, weights=_simes_weights
+        "Simes",
+        _simes,
+        _running_simes,
+        lambda value, m, tau: value,
+        weights=_simes_weights,
+        credit=Sentence(" (Simes 1986)", ("simes1986",)),
     ),
     "fisher": Combiner(
         "Fisher",
@@ -146,6 +167,7 @@ METHODS: dict[Method, Combiner] = {
         lambda log_p, tau: _at_most(log_p, tau).sum(axis=0),
         lambda log_p, tau: _sums_onwards(_at_most(log_p, tau)),
         _truncated,
+        credit=Sentence(" (Zaykin et al. 2002), cut off at τ = {tau}", ("zaykin2002",)),
     ),
 }
 

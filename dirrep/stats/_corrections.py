@@ -11,6 +11,7 @@ from ._checks import Counts, choice, flag
 from ._combine import METHODS, checked_method
 from ._display import sentences
 from ._options import Alternative, Correction, Method, Validity
+from ._references import Sentence
 
 CORRECTIONS: tuple[Correction, ...] = get_args(Correction)
 ALTERNATIVES: tuple[Alternative, ...] = get_args(Alternative)
@@ -19,6 +20,7 @@ VALIDITIES: tuple[Validity, ...] = get_args(Validity)
 FISHER_LIMIT = 4 * math.exp(-3)  # the highest level that Result F's proof reaches
 
 AUTHORS = "Djordjilović, Sofer and Dreyfuss (2025, preprint)"
+_PAPER = "djordjilovic2025"
 OURS = "dirrep's Result {}, which is not peer reviewed"
 _NORMAL = "any correlation between jointly normal z-scores (not between t statistics)"
 
@@ -33,14 +35,16 @@ class Rule(NamedTuple):
     limit: float = 1  #: Where the factor would give a p-value above this, it is 2 instead.
     proved_to: float = 0  #: At levels up to this, the rule is valid whatever ``validity`` says.
     needs_normal: bool = False  #: It rests on Result G, which t-statistics do not satisfy.
+    cites: tuple[str, ...] = ()  #: The references that the reason names.
 
 
-def _doubled(why: str) -> Rule:
-    return Rule(2, "Owen (2009)", f"The smaller one-sided p-value is doubled (Owen 2009){why}.")
+def _doubled(why: str, *cites: str) -> Rule:
+    reason = f"The smaller one-sided p-value is doubled (Owen 2009){why}."
+    return Rule(2, "Owen (2009)", reason, cites=("owen2009", *cites))
 
 
-def _dropped(source: str, why: str) -> Rule:
-    return Rule(1, source, f"The factor of two is dropped {why}.")
+def _dropped(source: str, why: str, *cites: str) -> Rule:
+    return Rule(1, source, f"The factor of two is dropped {why}.", cites=cites)
 
 
 def _invalid(why: str) -> Rule:
@@ -76,15 +80,15 @@ def _is_fisher(method: Method, tau: float) -> bool:
 
 def _published(n: int, r: int, method: Method) -> Rule:
     if not METHODS[method].single:
-        return _doubled(f", since {AUTHORS} drop the factor for Bonferroni and Šidák only")
+        return _doubled(f", since {AUTHORS} drop the factor for Bonferroni and Šidák only", _PAPER)
     if majority(n, r):
         form = "" if method == "bonferroni" else ", in the Šidák form of their Section 5"
         why = f"because r > (n + 1)/2, by Theorem 1 of {AUTHORS}{form}"
-        return _dropped("Djordjilović et al., Theorem 1", why)
+        return _dropped("Djordjilović et al., Theorem 1", why, _PAPER)
     if (n, r, method) == (3, 2, "bonferroni"):
         why = f"at n = 3, r = 2, by Proposition 1 of {AUTHORS}"
-        return _dropped("Djordjilović et al., Proposition 1", why)
-    return _doubled(f", since Theorem 1 of {AUTHORS} needs r > (n + 1)/2")
+        return _dropped("Djordjilović et al., Proposition 1", why, _PAPER)
+    return _doubled(f", since Theorem 1 of {AUTHORS} needs r > (n + 1)/2", _PAPER)
 
 
 def _sharp(n: int, r: int, method: Method, tau: float) -> Rule:
@@ -113,7 +117,7 @@ def _sharpest(n: int, r: int, method: Method, tau: float) -> Rule:
         "larger ones are doubled (Owen 2009)."
     )
     factor = 1 + max(n - 2 * r + 2, 0) / (n - r + 1)
-    return Rule(factor, "dirrep's Result F", reason, limit=FISHER_LIMIT)
+    return Rule(factor, "dirrep's Result F", reason, limit=FISHER_LIMIT, cites=("owen2009",))
 
 
 def _uncorrected(n: int, r: int, method: Method, tau: float) -> Rule:
@@ -170,7 +174,7 @@ def rule(
             "No factor is needed: the direction was named before seeing the data, so the p-value "
             "is the one-sided one (Benjamini and Heller 2008)."
         )
-        return Rule(1, "Benjamini and Heller (2008)", reason)
+        return Rule(1, "Benjamini and Heller (2008)", reason, cites=("benjamini2008",))
     if correlated:
         return _correlated(n, r, correction)
     if correction == "published":
@@ -228,6 +232,11 @@ class Settings(NamedTuple):
             (f"Where n = {', '.join(map(str, sorted(sizes)))}: " if len(groups) > 1 else "") + text
             for text, sizes in groups.items()
         )
+
+    def explained(self, n: int | Counts, r: int) -> Sentence:
+        """The same reason, with the references that it names."""
+        cites = tuple(key for found in self.rules(n, r) for key in found.cites)
+        return Sentence(self.reason(n, r), cites)
 
 
 def needs_independence(what: str, advice: str) -> ValueError:

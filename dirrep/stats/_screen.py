@@ -69,8 +69,8 @@ PROCEDURES: dict[Procedure, Adjustment] = {
         f"(Wang et al. 2022). {_SIGNS}",
         partial(_multiple.adafilter, fdr=True),
         method="bonferroni",
-        filters="controls the false discovery rate as the number of independent features grows; nothing "
-        f"is proved for finitely many, or for dependent ones. {_SIGNS}",
+        filters="controls the false discovery rate as the number of independent features grows; "
+        f"nothing is proved for finitely many, or for dependent ones. {_SIGNS}",
     ),
     "adafilter-fwer": Adjustment(
         "AdaFilter (FWER)",
