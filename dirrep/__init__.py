@@ -7,18 +7,18 @@ start with an underscore are private.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
+from .base._display import format_pvalue
+from .genomics._screen import Screen, screen
+from .meta._common_effect import CommonEffectTest, common_effect_test
+from .meta._effect_bound import EffectBound, effect_bound
+from .meta._pooled import PooledEffect, pooled_effect
+from .meta._signs import StudySigns, study_signs
 from .stats import theory
 from .stats._bounds import LowerBound, SignCounts, lower_bound, sign_counts
-from .stats._common_effect import CommonEffectTest, common_effect_test
 from .stats._directional import DirectionalTest, directional_test, partial_conjunction
-from .stats._display import format_pvalue
-from .stats._effect_bound import EffectBound, effect_bound
 from .stats._exact import rejection_probability
-from .stats._pooled import PooledEffect, pooled_effect
 from .stats._power import exact_power, required_effect
 from .stats._scores import z_from_estimates, z_from_pvalues
-from .stats._screen import Screen, screen
-from .stats._signs import StudySigns, study_signs
 from .stats._simulate import Simulation, simulate
 from .stats._size import WorstCase, worst_case
 
@@ -74,36 +74,38 @@ __all__ = [
 
 # These need Polars, Matplotlib or Jupyter, so they load on first use.
 _LAZY = {
-    "Analysis": "report._analysis",
-    "Chapter": "batch._chapter",
-    "Features": "tables.features",
-    "FileAccount": "tables.features",
-    "Studies": "tables.studies",
+    "Analysis": "meta._analysis",
+    "Chapter": "chapters._chapter",
+    "Features": "genomics._features",
+    "FileAccount": "genomics._features",
+    "Studies": "meta._studies",
     "TableError": "tables._errors",
-    "analyze": "report._analysis",
-    "example_studies": "tables.studies",
-    "explore_null_space": "views._widgets",
-    "explore_power": "views._widgets",
-    "explore_studies": "views._own_studies",
-    "explore_type1_error": "views._widgets",
-    "forest_plot": "views._forest",
-    "heat_map": "views._heat_map",
-    "pvalue_plot": "views._pvalue_plot",
-    "read_features": "tables.features",
-    "read_studies": "tables.studies",
+    "analyze": "meta._analysis",
+    "example_studies": "meta._read",
+    "explore_null_space": "chapters._widgets",
+    "explore_power": "chapters._widgets",
+    "explore_studies": "chapters._own_studies",
+    "explore_type1_error": "chapters._widgets",
+    "forest_plot": "meta._forest",
+    "heat_map": "genomics._heat_map",
+    "pvalue_plot": "meta._pvalue_plot",
+    "read_features": "genomics._read",
+    "read_studies": "meta._read",
 }
 
 if TYPE_CHECKING:
-    from .batch._chapter import Chapter
-    from .report._analysis import Analysis, analyze
+    from .chapters._chapter import Chapter
+    from .chapters._own_studies import explore_studies
+    from .chapters._widgets import explore_null_space, explore_power, explore_type1_error
+    from .genomics._features import Features, FileAccount
+    from .genomics._heat_map import heat_map
+    from .genomics._read import read_features
+    from .meta._analysis import Analysis, analyze
+    from .meta._forest import forest_plot
+    from .meta._pvalue_plot import pvalue_plot
+    from .meta._read import example_studies, read_studies
+    from .meta._studies import Studies
     from .tables._errors import TableError
-    from .tables.features import Features, FileAccount, read_features
-    from .tables.studies import Studies, example_studies, read_studies
-    from .views._forest import forest_plot
-    from .views._heat_map import heat_map
-    from .views._own_studies import explore_studies
-    from .views._pvalue_plot import pvalue_plot
-    from .views._widgets import explore_null_space, explore_power, explore_type1_error
 else:
 
     def __getattr__(name: str) -> object:

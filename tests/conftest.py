@@ -9,6 +9,7 @@ from filelock import FileLock
 from helpers import DIRREP, ROOT, UV, call
 from hypothesis import settings
 
+from dirrep.base._advice import command_line
 from dirrep.cli import main
 
 settings.register_profile(
@@ -32,6 +33,13 @@ def save(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def as_command():
+    """Messages name options, as they do on the command line."""
+    with command_line():
+        yield
 
 
 @pytest.fixture

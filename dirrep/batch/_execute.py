@@ -13,8 +13,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..report._output import WriteError, temporary_folder
-from ..report._versions import versions
+from ..base._output import WriteError, temporary_folder
+from ..base._versions import versions
 from . import _parameters
 from ._cluster import cluster
 from ._parameters import Computed, source_of, storable

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from os.path import lexists
 from pathlib import Path
 
-from ..report._output import replacing, writing
+from ..base._output import replacing, writing
 from ._project import notebooks
 
 

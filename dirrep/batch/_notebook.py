@@ -8,11 +8,11 @@ from typing import Any
 
 import nbformat
 
+from ..chapters._ranges import check_ranges
 from ..tables._errors import listed, quoted
 from ._execute import Job
 from ._parameters import Computed, Parameter, read_parameters
 from ._project import notebooks
-from ._ranges import check_ranges
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> ValueError:

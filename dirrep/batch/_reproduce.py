@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from ..claims import CLAIMS, Record
-from ..report._output import temporary_folder
-from ..report._versions import versions
+from ..base._output import temporary_folder
+from ..base._versions import versions
+from ..chapters.claims import CLAIMS
+from ..chapters.claims._claim import Record
 from ..tables._errors import quoted
 from ._execute import Job, Outcome, run_all
 from ._folder import Folder, versioned_json

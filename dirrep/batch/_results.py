@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from ..report._output import inert
+from ..base._output import inert
 from ..tables._errors import quoted
 
 _INFINITE = ("inf", "-inf")  # as JSON holds them

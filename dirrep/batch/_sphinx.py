@@ -12,9 +12,10 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
-from ..claims import Record, check_claims
-from ..claims._scoreboard import claims_html, tally
-from ..report._calculator import calculator_html
+from ..chapters.claims import check_claims
+from ..chapters.claims._claim import Record
+from ..chapters.claims._scoreboard import claims_html, tally
+from ..meta._calculator import calculator_html
 from ._downloads import with_downloads
 from ._execute import FIGURES_VARIABLE
 from ._folder import Folder

@@ -10,7 +10,7 @@ from typing import Any
 import nbformat
 import numpy as np
 
-from ..tables.studies import Studies
+from ..meta._studies import Studies
 from ._execute import Job, Outcome, run_all
 from ._notebook import Notebook
 

@@ -9,14 +9,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..report._versions import versions
+from ..base._versions import versions
+from ..chapters._ranges import BeyondN
 from ..tables._errors import listed, quoted
 from ._execute import Job, Outcome, run_all
 from ._folder import FOLDER_FORMAT, Folder, checksum, versioned_json
 from ._notebook import Notebook
 from ._parameters import source_of, storable
 from ._project import code_digest
-from ._ranges import BeyondN
 from ._results import results_table
 
 MAX_POINTS = 100_000

@@ -50,10 +50,10 @@ def register(command: Command) -> None:
 
 
 def _analyze(args: Namespace) -> int:
-    from ..report._analysis import analyze
-    from ..report._output import check_target, replacing
+    from ..base._output import check_target, replacing
+    from ..meta._analysis import analyze
+    from ..meta._read import read_studies
     from ..tables.files import source_name
-    from ..tables.studies import read_studies
 
     if args.report:
         check_target(args.report, [args.file], (".html", ".htm", ".ipynb"))

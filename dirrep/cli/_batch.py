@@ -5,7 +5,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import suppress
 from pathlib import Path
 
-from ..stats._blocks import cores
+from ..base._blocks import cores
 from ._messages import FAILED, tell
 from ._options import Command, once
 
@@ -99,7 +99,7 @@ def register(command: Command) -> None:
 
 def _reproduce(args: Namespace) -> int:
     from ..batch._reproduce import reproduce
-    from ..claims._scoreboard import tally
+    from ..chapters.claims._scoreboard import tally
 
     parameters = once("-p", args.parameters)
     done = reproduce(

@@ -64,7 +64,7 @@ def _named(args: Namespace, flags: Iterable[str], roles: Sequence[str]) -> list[
 
 def study_options(args: Namespace) -> dict[str, Any]:
     """The arguments of ``read_studies`` that the reading options give."""
-    from ..tables.studies import STUDY_ROLES
+    from ..meta._read import STUDY_ROLES
 
     options = given(args, *_SHARED, "confidence", "normal", "all_studies")
     options |= once("a column", _named(args, STUDY_COLUMNS, STUDY_ROLES))
@@ -73,7 +73,7 @@ def study_options(args: Namespace) -> dict[str, Any]:
 
 def feature_options(args: Namespace) -> dict[str, Any]:
     """Likewise for ``read_features``, where a role may have another header in each file."""
-    from ..tables.features import FEATURE_ROLES
+    from ..genomics._sources import FEATURE_ROLES
 
     options = given(args, *_SHARED, "same_strand", "manifest")
     for role, header in _named(args, FEATURE_COLUMNS, FEATURE_ROLES):
@@ -83,8 +83,8 @@ def feature_options(args: Namespace) -> dict[str, Any]:
 
 def study_bytes(source: Any, name: str) -> bytes:
     """A table of studies as it was saved, from a path or a stream."""
+    from ..meta._read import MAX_STUDY_BYTES
     from ..tables.files import contents
-    from ..tables.studies import MAX_STUDY_BYTES
 
     with naming(name):
         return contents(source, MAX_STUDY_BYTES) or b""

@@ -4,8 +4,8 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ..stats._checks import level
-from ..stats._screen import PROCEDURES
+from ..base._arguments import level
+from ..genomics._screen import PROCEDURES
 from ._messages import tell
 from ._options import Command, add_test, given
 from ._reading import add_feature_reading, feature_options
@@ -35,11 +35,13 @@ def register(command: Command) -> None:
 def _screen(args: Namespace) -> int:
     from tqdm import tqdm
 
-    from ..report._output import check_target, replacing
-    from ..report._screen_report import screen_page, screen_text
-    from ..report._screen_table import TABLE_SUFFIXES, write_dropped, write_screen
-    from ..stats._screen import screen, settings
-    from ..tables.features import check_testable, manifest_files, read_features
+    from ..base._output import check_target, replacing
+    from ..genomics._features import check_testable
+    from ..genomics._read import read_features
+    from ..genomics._result_tables import TABLE_SUFFIXES, write_dropped, write_screen
+    from ..genomics._screen import screen, settings
+    from ..genomics._sources import manifest_files
+    from ..genomics._text import screen_page, screen_text
 
     level(args.alpha)
     settings(args.r, args.procedure, args.method, args.correction, args.tau, bool(args.correlated))

@@ -6,12 +6,11 @@ from typing import Generic, Unpack, overload
 
 import numpy as np
 
-from ._blocks import map_sorted
-from ._checks import as_rows, level, shaped, whole
-from ._corrections import AUTHORS, Rule, Settings, first_majority, majority, worst_validity
-from ._directional import outcome, signs
-from ._display import sentences
-from ._options import (
+from ..base._arguments import as_rows, level, shaped, whole
+from ..base._blocks import map_sorted
+from ..base._display import sentences
+from ..base._tabular import Tabular
+from ..base._types import (
     Array,
     Combining,
     Correction,
@@ -24,8 +23,9 @@ from ._options import (
     Scores,
     Validity,
 )
+from ._corrections import AUTHORS, Rule, Settings, first_majority, majority, worst_validity
+from ._directional import outcome, signs
 from ._sides import both_sides, every_side
-from ._tabular import Tabular
 
 
 def unbroken(rejected: Flags) -> int:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ._checks import between, choice
-from ._options import Array, Counts, Method
-from ._references import Sentence
+from ..base._arguments import between, choice
+from ..base._references import Sentence
+from ..base._types import Array, Counts, Method
 from ._tails import any_of, log_gamma_tail
 
 #: Below this log p-value, every combination here is linear in p to the last digit.

@@ -6,12 +6,12 @@ from typing import NamedTuple, TypeVar, get_args
 
 import numpy as np
 
-from ._advice import option
-from ._checks import Counts, choice, flag
+from ..base._advice import option
+from ..base._arguments import choice, flag
+from ..base._display import sentences
+from ..base._references import Sentence
+from ..base._types import Alternative, Correction, Counts, Method, Validity
 from ._combine import METHODS, checked_method
-from ._display import sentences
-from ._options import Alternative, Correction, Method, Validity
-from ._references import Sentence
 
 CORRECTIONS: tuple[Correction, ...] = get_args(Correction)
 ALTERNATIVES: tuple[Alternative, ...] = get_args(Alternative)

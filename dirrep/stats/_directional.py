@@ -5,11 +5,10 @@ from typing import Any, Generic, NamedTuple, Unpack, cast, overload
 
 import numpy as np
 
-from ._blocks import map_sorted
-from ._checks import as_rows, probabilities, shaped, whole
-from ._combine import LINEAR, checked_method
-from ._corrections import Settings, worst_validity
-from ._options import (
+from ..base._arguments import as_rows, probabilities, shaped, whole
+from ..base._blocks import map_sorted
+from ..base._tabular import Tabular
+from ..base._types import (
     Alternative,
     Array,
     Combining,
@@ -23,9 +22,10 @@ from ._options import (
     Scores,
     Validity,
 )
+from ._combine import LINEAR, checked_method
+from ._corrections import Settings, worst_validity
 from ._sides import Sides, both_sides
 from ._size import log_exact_pvalue
-from ._tabular import Tabular
 
 
 @overload

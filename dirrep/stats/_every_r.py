@@ -4,10 +4,10 @@ from typing import TypedDict, Unpack
 
 import numpy as np
 
-from ._checks import as_rows
+from ..base._arguments import as_rows
+from ..base._types import Alternative, Array, Correction, Method, Scores
 from ._corrections import Settings
 from ._directional import DirectionalTest, Outcome, outcome, signs
-from ._options import Alternative, Array, Correction, Method, Scores
 from ._sides import Sides, every_side
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._checks import as_rows, choice, shaped, whole
-from ._options import Array, Counts, ManySets, OneSet, Scores, Side
+from ..base._arguments import as_rows, choice, shaped, whole
+from ..base._types import Array, Counts, ManySets, OneSet, Scores, Side
 from ._size import study_tail
 
 _STATE_CELLS = 2**16

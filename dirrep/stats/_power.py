@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._checks import between, choice, design, level, shaped, whole
+from ..base._arguments import between, choice, design, level, shaped, whole
+from ..base._types import Array, Correction, ManySets, Method, OneSet, Scores, Side
 from ._combine import METHODS
 from ._corrections import Settings
 from ._exact import checked_effects, crossing_probability, cutoff
-from ._options import Array, Correction, ManySets, Method, OneSet, Scores, Side
 from ._size import exact_size, independent_only, study_tail
 from ._tails import any_of
 

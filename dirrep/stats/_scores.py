@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._checks import probabilities, shaped
-from ._labels import together
-from ._options import Array
+from ..base._arguments import probabilities, shaped
+from ..base._labels import together
+from ..base._types import Array
 from ._tails import log_t_tail
 
 

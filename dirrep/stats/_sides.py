@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base._types import Array, Method
 from ._combine import METHODS
-from ._options import Array, Method
 from ._tails import log_normal_cdf
 
 

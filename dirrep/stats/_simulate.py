@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._checks import Seed, as_rows, between, level, shaped, whole
+from ..base._arguments import Seed, as_rows, between, level, shaped, whole
+from ..base._display import Result
+from ..base._types import Array, Correction, FloatOrArray, ManySets, Method, OneSet, Scores
 from ._corrections import Settings
 from ._directional import directional_test
-from ._display import Result
 from ._exact import checked_effects
-from ._options import Array, Correction, FloatOrArray, ManySets, Method, OneSet, Scores
 from ._scores import z_from_estimates
 
 _BATCH_CELLS = 2**21

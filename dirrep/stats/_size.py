@@ -7,11 +7,11 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import between, choice, design, flag, level
+from ..base._arguments import between, choice, design, flag, level
+from ..base._display import Result
+from ..base._types import Array, Counts, Signs
 from ._combine import LINEAR
 from ._corrections import needs_independence
-from ._display import Result
-from ._options import Array, Counts, Signs
 from ._tails import any_of, beta_cdf
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._options import Array, Counts
+from ..base._types import Array, Counts
 
 _TINY = 1e-280
 _SHORT_SUM = 20  # up to this shape, a finite sum is faster than SciPy's general function

@@ -5,7 +5,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from ..stats._checks import Array
+from ..base._types import Array
 from ._cells import Mask
 from ._readings import Range, Reading, Span
 

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..stats._advice import option
-from ..stats._checks import Array
+from ..base._advice import option
+from ..base._types import Array
 from ._errors import TableError, listed, quoted
 from ._layouts import DATA, MISSING, scale_in
 from .files import Grid

@@ -6,18 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..stats._checks import Array
-from ._agreement import (
-    FIT,
-    MISFIT,
-    apart,
-    far_apart,
-    gap,
-    gives_z,
-    opposed,
-    sizes,
-    z_gap,
-)
+from ..base._types import Array
+from ._agreement import FIT, MISFIT, apart, far_apart, gap, gives_z, opposed, sizes, z_gap
 from ._cells import Mask
 from ._errors import Notes, remark, warning
 from ._readings import Reading

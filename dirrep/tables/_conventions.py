@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..stats._advice import option
-from ..stats._checks import Array
+from ..base._advice import option
+from ..base._types import Array
 from ._agreement import FIT, MISFIT, Check, gaps
 from ._cells import Cells, Mask
 from ._errors import Notes, TableError, quoted, remark, warning

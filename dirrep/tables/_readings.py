@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..stats._advice import option
-from ..stats._checks import Array
+from ..base._advice import option
+from ..base._types import Array
 from ._cells import Cells, Column, Fault, Mask, Problem
 from ._errors import TableError, listed
 from ._layouts import fits, scale_in

@@ -8,15 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..stats._advice import option
-from ._agreement import (
-    MISFIT,
-    effect_gap,
-    far_apart,
-    gap,
-    gives_z,
-    opposed,
-)
+from ..base._advice import option
+from ._agreement import MISFIT, effect_gap, far_apart, gap, gives_z, opposed
 from ._cells import Mask, distinct, present
 from ._choice import Choice
 from ._errors import Notes, warning

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ..stats._advice import option, shell_word, spoken
+from ..base._advice import option, shell_word, spoken
 from ._errors import Notes, TableError, listed, printable, quoted, warning
 from ._layouts import FEATURE_COLUMNS, STUDY_COLUMNS, Kind, Layout, fits, key, layouts
 from .files import Grid

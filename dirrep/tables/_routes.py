@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
+from ..base._types import Array
 from ..stats import _scores
-from ..stats._checks import Array
 
 #: "mixed" means ratios in some rows and differences in others, as a column of measures says.
 Scale = Literal["difference", "ratio", "correlation", "mixed"]

@@ -12,7 +12,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 from dirrep.batch import _execute, _reproduce
 from dirrep.batch._notebook import Notebook
 from dirrep.batch._project import chapters, code_digest
-from dirrep.claims import check_claims
+from dirrep.chapters.claims import check_claims
 from dirrep.stats import _exact, _size
 
 

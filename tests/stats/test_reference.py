@@ -6,7 +6,7 @@ from helpers import ROOT, close, numbers, records
 from scipy.special import ndtr
 
 import dirrep
-from dirrep.stats import _multiple
+from dirrep.genomics import _multiple
 
 METAREP = {"truncated_0.05": 0.05, "pearson_1": 1}
 SIDES = {"right": 1, "left": -1}

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...stats._advice import option
+from ...base._advice import option
 from .._errors import Notes, TableError, quoted, warning
 from ._bytes import CHUNK, Chunks, peek
 from ._grid import MAX_COLUMNS

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import polars as pl
 
-from ...stats._advice import option
+from ...base._advice import option
 from .._errors import TableError, listed, printable, quoted
 from .._layouts import DATA
 from ._bytes import Chunks, check_size, gunzipped, peek, saved_chunks, unpacked_limit

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from ...stats._advice import option
+from ...base._advice import option
 from .._errors import TableError, listed, quoted
 from ._grid import Block, Grid, Request
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from ...stats._advice import option
+from ...base._advice import option
 from .._errors import TableError, listed, quoted, warning
 from ._grid import (
     HEAD_ROWS,

@@ -1,0 +1,1 @@
+"""What every other folder shares: argument checks, inputs, wording, pages, plots and files."""

@@ -1,0 +1,71 @@
+"""Apply a formula to sorted rows, in blocks that fit the cache, on all cores."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from typing import TypeVar
+
+import numpy as np
+
+from ._types import Array, Counts
+
+_BLOCK_CELLS = 2**18
+
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
+
+
+def cores() -> int:
+    """The number of cores that this process may use."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def in_threads(
+    work: Callable[[_Item], _Value], items: Sequence[_Item], most: int = 8
+) -> list[_Value]:
+    """Map in threads, which pays because NumPy, SciPy and Polars release the interpreter.
+
+    Each item sees the caller's context variables, so its errors speak to the same user.
+    """
+    threads = min(cores(), len(items), most)
+    if threads < 2:
+        return [work(item) for item in items]
+    context = copy_context()
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(lambda item: context.copy().run(work, item), items))
+
+
+def map_sorted(
+    formula: Callable[[Array], Sequence[Array | float]], rows: Array, r: int, outputs: int
+) -> tuple[list[Array], Counts]:
+    """Return the formula's outputs for every row, and the rows' numbers of studies.
+
+    The formula gets features that share their n, as an (n, features) matrix that ascends down
+    each column, so it never meets a missing study. Rows with n < r give NaN.
+    """
+    count, width = rows.shape
+    results = [np.empty(count) for _ in range(outputs)]
+    n = np.empty(count, np.int64)
+    step = max(1, _BLOCK_CELLS // width)
+
+    def work(start: int) -> None:
+        span = slice(start, start + step)
+        block = np.array(rows[span], order="C")
+        block.sort(axis=1)  # NaN goes last
+        if not np.isnan(block[:, -1]).any():
+            n[span] = width
+            for result, value in zip(results, formula(block.T), strict=True):
+                result[span] = value
+            return
+        n[span] = width - np.isnan(block.T, order="C").sum(axis=0)
+        for size in np.flatnonzero(np.bincount(n[span])):
+            members = np.flatnonzero(n[span] == size)
+            group = block.take(members, axis=0).T[:size]
+            values = formula(group) if size >= r else [np.nan] * outputs
+            for result, value in zip(results, values, strict=True):
+                result[span][members] = value
+
+    in_threads(work, range(0, count, step))
+    return results, n

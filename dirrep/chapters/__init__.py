@@ -1,0 +1,1 @@
+"""What the notebooks use: ``Chapter``, the explorers and the claims."""

@@ -1,0 +1,1 @@
+"""Many features across studies: ``dirrep screen``."""

@@ -1,0 +1,208 @@
+"""Stream one study's file into a compact table, and account for every row."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ..base._advice import option
+from ..tables._cells import holds, numbers
+from ..tables._errors import Notes, TableError, listed, warning
+from ..tables._roles import Roles, role_option
+from ._ahead import ahead
+from ._columns import Opened
+from ._rows import (
+    HEADER,
+    chosen,
+    conditions,
+    date_doubts,
+    leave_out,
+    left_out,
+    none_chosen,
+    splitter,
+)
+from ._scores import Plan, plan, scores
+from ._variants import (
+    Codebook,
+    alleles,
+    comparable,
+    labels_of,
+    loci,
+    names,
+    unpacked,
+    with_sex_chromosomes,
+)
+
+_MANY = 0.2  # the share of faulty rows beyond which the file, not the fits, must be at fault
+_EFFECTS = "estimate", "z", "t", "p", "log10p", "p_up"
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    """What there is to tell of a file, once it has been read."""
+
+    left_out: pl.DataFrame  #: "row", "feature" and "reason".
+    counts: Mapping[str, int]
+    how: str
+    notes: Notes
+    splitter: str  #: Advice on a column that may split the file into several analyses.
+
+
+class _Part(NamedTuple):
+    table: pl.DataFrame
+    gone: list[pl.DataFrame]
+    counts: dict[str, int]
+    complaint: str  #: Of its first faulty row.
+
+
+def _are_many(bad: int, rows: int) -> bool:
+    return bad > max(2, _MANY * rows) or bad == rows > 0
+
+
+def _identities(plan: Plan, frame: pl.DataFrame, book: Codebook) -> dict[str, object]:
+    places, grid = plan.roles.columns, plan.roles.grid
+    cells = unpacked({role: frame[str(index)] for role, index in places.items()})
+    label = names(cells.get("feature", pl.repeat(None, len(frame), dtype=pl.String, eager=True)))
+    name = comparable(label)
+    columns: dict[str, object] = {"name": name} | ({} if name is label else {"label": label})
+    if "chromosome" in cells and "position" in cells:
+        columns["locus"] = loci(cells["chromosome"], cells["position"], book)
+    if "gene" in cells:
+        columns["gene"] = comparable(names(cells["gene"])).fill_null("")
+    if "effect_allele" in cells:
+        codes = alleles(cells, book, places.get("other_allele") in grid.having("ref"))
+        frequency, uncounted = np.full(len(frame), np.nan), codes.pop("uncounted")
+        if "frequency" in cells:
+            text = cells["frequency"]
+            column = numbers("frequency", grid, places["frequency"], text, plan.notation)
+            for fault in column.faults:
+                if _are_many(int(fault.rows.sum()), len(frame)):
+                    raise TableError(column.complaint(frame["row"].to_numpy(), fault))
+            frequency = np.where(uncounted, 1 - column.value, column.value)
+        columns |= codes | {"frequency": frequency.astype(np.float32)}
+    return columns
+
+
+def _part(plan: Plan, cells: pl.DataFrame, book: Codebook, sign: int) -> _Part:
+    found, failure = scores(plan, cells), plan.roles.columns.get("failure")
+    failed = found.faulty
+    if failure is not None:
+        failed = failed | holds(cells[str(failure)].cast(pl.String), "FAIL")
+    z = np.where(failed, np.nan, sign * found.z)
+    table = pl.DataFrame({"row": cells["row"], "z": z, **_identities(plan, cells, book)})
+    nameless = table["name"].is_null().to_numpy()
+    if "locus" in table:
+        nameless = nameless & (table["locus"].to_numpy() == 0)
+    reasons = {
+        "no feature name": nameless,
+        "a failed fit": failed & ~nameless,
+        "no value or no sign": np.isnan(z) & ~failed & ~nameless,
+    }
+    gone = [
+        leave_out(table["row"].filter(rows), labels_of(table.filter(rows)), reason)
+        for reason, rows in reasons.items()
+        if rows.any()
+    ]
+    counted = {"failed": failed} | {
+        n: getattr(found, n) for n in ("underflowed", "from_p", "faulty", "signless")
+    }
+    counts = {name: int(np.count_nonzero(rows)) for name, rows in counted.items()}
+    return _Part(
+        table.filter(~nameless) if nameless.any() else table, gone, counts, found.complaint
+    )
+
+
+def _value_doubts(z: pl.Series, plan: Plan, sign: int, signless: int) -> Notes:
+    grid, columns, notes = plan.roles.grid, plan.numeric, Notes()
+    if z.is_nan().all():
+        raise TableError(
+            f"no row has a usable value in {listed(map(grid.title, columns.values()))}"
+        )
+    if len(z) > 50 and not (sign * z.to_numpy() < 0).any():
+        if plan.assumed:
+            raise TableError(
+                f"no value in column {grid.title(columns['estimate'])} is below 0, so it may hold "
+                f"raw ratios; give {option('scale', 'ratio')} or {option('scale', 'difference')}"
+            )
+        if plan.order[0] in ("z", "t") and not plan.roles.named & {"z", "t"}:
+            role = plan.order[0]
+            raise TableError(
+                f"no value in column {grid.title(columns[role])} is below 0, so it may have lost "
+                f"its signs; name them with {role_option('sign')}, or else give {role_option(role)}"
+            )
+        notes += warning(
+            "Every effect has one sign. Check the scale, and that the file was not cut to one side."
+        )
+    if signless:
+        notes += warning(
+            f"In {signless:,} rows the estimate is rounded to no effect, although p is below 0.05. "
+            "They have no sign, and count as z = 0; give more digits."
+        )
+    return notes
+
+
+def _account(file: Opened, plan: Plan, notes: Notes) -> Iterator[str]:
+    grid, columns = file.grid, plan.roles.columns
+    whose = ""
+    if "effect_allele" in columns:
+        whose = f", for the allele in {grid.title(columns['effect_allele'])}"
+    elif "packed" in columns:
+        whose = f", for the last allele in {grid.title(columns['packed'])}"
+    yield f"Layout: {plan.roles.layout.name}; {plan.how}{whose}."
+    roles = "feature", "chromosome", "position", "gene"
+    titles = listed(grid.title(columns[role]) for role in roles if role in columns)
+    yield f"Features are from column {titles}."
+    yield from notes.remarks
+    if file.study.reverse:
+        yield "Every sign was reversed, as the manifest asks."
+
+
+def read_file(file: Opened, roles: Roles, book: Codebook) -> tuple[pl.DataFrame, StudyFile]:
+    """The table has "row", "z" (NaN if there is none) and "name". Where the file gives them, it has
+    "label" (the name as written), "locus", "gene", "effect", "other", "side" and "frequency"."""
+    grid, notes, places = file.grid, file.notes, roles.columns
+    probe = next(places[role] for role in _EFFECTS if role in places)
+    wanted, sign = conditions(file, places.get("test")), -1 if file.study.reverse else 1
+    seen = {index: pl.Series(dtype=pl.String) for index in grid.having("{contrasts}")}
+    settled, parts, rows = None, [], 0
+    gone: list[pl.DataFrame] = []
+    for cells, said in ahead(grid.blocks(sorted({*places.values(), *wanted, *seen}))):
+        rows, notes = rows + len(cells), notes + said
+        cells, others = chosen(file, cells, places.get("feature"), probe, wanted)
+        gone += others
+        if cells.is_empty():
+            continue
+        if settled is None:
+            settled, said = plan(file.study, roles, cells.head(2000))
+            notes += said
+        for index, values in seen.items():
+            more = cells[str(index)].cast(pl.String).drop_nulls().unique(maintain_order=True)
+            seen[index] = pl.concat([values, more]).unique(maintain_order=True).head(20)
+        parts.append(_part(settled, cells, book, sign))
+    if settled is None:
+        raise none_chosen(file)
+
+    advice = splitter(roles, seen)
+    if len(seen.get(places.get("test", -1), ())) > 1:
+        raise TableError(advice)
+    table = pl.concat([part.table for part in parts], how="diagonal", rechunk=True)
+    parts = [part._replace(table=table) for part in parts]  # frees the pieces
+    counts = Counter[str]()
+    for part in parts:
+        counts.update(part.counts)
+    if _are_many(faulty := counts.pop("faulty"), len(table)):
+        first = next(part.complaint for part in parts if part.complaint)
+        many = f"{faulty:,} of {len(table):,} rows are faulty, which is too many for failed fits"
+        raise TableError(f"{first}. {many}")
+    notes += _value_doubts(table["z"], settled, sign, counts.pop("signless"))
+    if "locus" in table:
+        locus = with_sex_chromosomes(table["locus"].to_numpy(), roles.layout.chromosome_25)
+        table = table.with_columns(locus=locus)
+    dropped = left_out([*gone, *(each for part in parts for each in part.gone)], notes.skipped)
+    counts.update(rows=rows, headers=int((dropped["reason"] == HEADER).sum()))
+    notes += date_doubts(table["name"])
+    how = " ".join(_account(file, settled, notes))
+    return table, StudyFile(dropped, counts, how, notes, advice)

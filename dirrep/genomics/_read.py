@@ -1,0 +1,162 @@
+"""Read tables with one row a feature. The stages stand in order in ``_joined``."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from ..base._advice import option
+from ..tables._conventions import checked_scale
+from ..tables._errors import TableError, listed, naming, quoted
+from ..tables._roles import Roles, called, check_roles, role_option
+from ..tables.files import Source
+from ._account import Member
+from ._ahead import ahead
+from ._catalogue import REPEATED, USED, Catalogue, add
+from ._columns import Opened, open_study, study_roles
+from ._features import Features
+from ._file import StudyFile, read_file
+from ._join import join
+from ._matrix import read_matrix
+from ._sources import FEATURE_ROLES, Settings, Study, studies_of
+from ._variants import Codebook
+
+
+def _check_options(files: Sequence[Opened], shared: Settings) -> None:
+    """An option for all files must fit at least one."""
+    asked = [(role_option(role), headers) for role, headers in shared.columns.items()]
+    for flag, headers in *asked, *((option("where"), [name]) for name in shared.where):
+        if not any(called(file.grid, header) for file in files for header in headers):
+            raise TableError(f"no file has a column {quoted(headers[0])} for {flag}")
+
+
+def _check_alike(names: Sequence[str], roles: Sequence[Roles]) -> None:
+    for wanted, lack, flag in (
+        ({"effect_allele", "packed"}, "no allele columns were found", role_option("effect_allele")),
+        ({"gene"}, "no column pairs its variants with genes", role_option("gene")),
+    ):
+        have = [
+            name for name, each in zip(names, roles, strict=True) if wanted & each.columns.keys()
+        ]
+        if 0 < len(have) < len(names):
+            raise TableError(
+                f"{listed(name for name in names if name not in have)}: {lack}, so it cannot be "
+                f"aligned with {have[0]}; name the column with {flag}"
+            )
+
+
+def _linking_power(roles: Roles) -> tuple[bool, bool]:
+    """Files with rsIDs and positions go first, to link the others; those with one allele last."""
+    columns, name = roles.columns.keys(), roles.columns.get("feature")
+    named = name is not None and roles.grid.sample[str(name)].cast(str).str.starts_with("rs").any()
+    return not {"other_allele", "alt", "packed"} & columns, not (named and "position" in columns)
+
+
+def _joined(
+    files: Sequence[Opened], same_strand: bool, progress: Callable[[str], object] | None
+) -> Features:
+    # Roles, from each file's first rows.
+    names, roles, book = [file.study.name for file in files], [], Codebook()
+    files = list(files)
+    for number, file in enumerate(files):
+        with naming(names[number]):
+            found, notes = study_roles(file)
+        roles.append(found)
+        files[number] = replace(file, notes=file.notes + notes)
+    if all(
+        {"gene_id", "gene"} & each.columns.keys() and "effect_allele" in each.columns
+        for each in roles
+    ):
+        roles = [
+            each.changed(gene=each.candidates.get("gene") or each.candidates["gene_id"])
+            for each in roles
+        ]
+    _check_alike(names, roles)
+
+    def read(number: int) -> tuple[pl.DataFrame, StudyFile]:
+        with naming(names[number]):
+            return read_file(files[number], roles[number], book)
+
+    # Readings and identity. One file is streamed while the one before is placed in the catalogue.
+    order = sorted(range(len(files)), key=lambda number: _linking_power(roles[number]))
+    catalogue, members = Catalogue(), {}
+    streamed = ahead(map(read, order))
+    for number in order:
+        table, read_out = next(streamed)
+        by_name = "feature" in roles[number].named
+        catalogue, placed = add(catalogue, table, book.lengths(), by_name)
+        repeated, used = (np.count_nonzero(placed.fate == fate) for fate in (REPEATED, USED))
+        if repeated > used and (read_out.splitter or not used):
+            cause = read_out.splitter or f"name the features with {role_option('feature')}"
+            raise TableError(f"{names[number]}: most features are repeated; {cause}")
+        del table  # before the next is waited for
+        members[number] = Member(files[number].study, roles[number], read_out, placed)
+        if progress:
+            progress(names[number])
+    # Alleles, and the checks across studies.
+    assert catalogue.table is not None
+    return join([members.pop(i) for i in range(len(files))], catalogue.table, book, same_strand)
+
+
+def read_features(
+    sources: Source | Iterable[Source] | Mapping[str, Source] | None = None,
+    *,
+    manifest: Source | None = None,
+    where: Mapping[str, object] | None = None,
+    same_strand: bool = False,
+    scale: Literal["ratio", "difference", "log"] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    progress: Callable[[str], object] | None = None,
+    **columns: str | Sequence[str],
+) -> Features:
+    r"""Read one table a study and join them by feature, or read one matrix of z-scores.
+
+    Alleles are aligned to the first study that has the variant. Errors and warnings work as in
+    :func:`read_studies`, and so do ``scale``, ``sheet``, ``encoding`` and ``decimal``.
+
+    Args:
+        sources: Paths, open files, or pandas or Polars frames; or a dictionary of them by the
+            studies' names. A single one is a matrix.
+        manifest: In place of ``sources``, a table with one row a study: its ``file``, and
+            optionally its ``name``, ``reverse``, ``scale``, ``where`` and the header of any role.
+        where: Keeps the rows that have these values, in the files that have the column.
+        same_strand: Declares that all files report one strand, so that A/T and C/G variants
+            are aligned by their letters, and not by frequency.
+        progress: Is called with each source's name once that is read.
+        **columns: A header for any role: ``feature``, ``estimate``, ``se``, ``z``, ``p``,
+            ``effect_allele``, ``other_allele``, ``frequency``, and the others in the manual. It
+            applies to the files that have it; give a list where the files differ.
+
+    Returns:
+        The :class:`Features`: labels, a matrix of z-scores, the checks across studies, and an
+        account of each file.
+
+    >>> import io
+    >>> first = io.StringIO("SNP EA NEA BETA SE\nrs1 A G 0.3 0.1")
+    >>> second = io.StringIO("SNP EA NEA BETA SE\nrs1 g a -0.2 0.1")
+    >>> read_features([first, second]).z.round(1).tolist()
+    [[3.0, 2.0]]
+    """
+    check_roles(columns, FEATURE_ROLES)
+    choices = {role: [h] if isinstance(h, str) else list(h) for role, h in columns.items()}
+    shared = Settings(choices, where or {}, checked_scale(scale))
+    common = Study("", None, shared, sheet=sheet, encoding=encoding, decimal=decimal)
+    files = []
+    for study in studies_of(sources, manifest, common):
+        with naming(study.name):
+            files.append(open_study(study))
+    _check_options(files, shared)
+    with np.errstate(all="ignore"):  # what cannot be worked out is NaN
+        if len(files) == 1:
+            with naming(files[0].study.name):
+                features = read_matrix(files[0])
+        else:
+            features = _joined(files, same_strand, progress)
+    for doubt in features.warnings:
+        warnings.warn(doubt, stacklevel=2)
+    return features

@@ -1,0 +1,1 @@
+"""One effect across studies: ``dirrep analyze`` and the calculator."""

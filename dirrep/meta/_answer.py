@@ -1,0 +1,238 @@
+"""The question that was asked of some studies, and its one answer in words."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .. import __version__
+from ..base._display import doubt, format_pvalue
+from ..base._references import CORRELATED, INDEPENDENT, SOFTWARE, Sentence, with_references
+from ..stats._bounds import unbroken
+from ..stats._combine import METHODS
+from ..stats._corrections import Rule, worst_validity
+from ..stats._every_r import every_log_pvalue
+from ..tables._errors import listed
+from ._estimates import side_of
+from ._sentences import ANSWERS, BRIEFLY, PARAGRAPH
+from ._terms import Terms
+
+if TYPE_CHECKING:
+    from ._analysis import Analysis
+
+Question: TypeAlias = Literal["test", "counts", "bound", "named", "common effect"]
+
+_MOST_NAMES = 40  # in one sentence; the table of studies marks them all
+
+
+class Answer(NamedTuple):
+    conclusion: str
+    brief: str  # the method, in one line
+    methods: list[Sentence]  # the sentences of the methods paragraph
+    claims: dict[int, int]  # for each sign, how many effects are shown to have it
+    thresholds: dict[int, int]  # for each sign that a plot should mark, its r
+    rules: Sequence[Rule] = ()  # the rules for the factor on which the answer rests
+
+
+class Wording:
+    """Fills in the sentences for one analysis, whichever question it answers."""
+
+    def __init__(self, analysis: "Analysis") -> None:
+        self.analysis, self.terms = analysis, Terms(analysis.studies)
+        self.settings, self.alpha = analysis._settings, analysis.lower_bound.alpha
+        self.side, self.n = side_of(self.settings.alternative), analysis.lower_bound.n
+        self.signs = [self.side] if self.side else [1, -1]
+        self.fields: dict[str, object] = {
+            "alpha": f"{self.alpha:g}",
+            "half": f"{self.alpha / 2:g}",
+            "confidence": f"{100 * (1 - self.alpha):.10g}%",
+            "subject": self.terms.subject,
+            "side": self.terms.side(self.side),
+            "studies": self.terms.count(self.n),
+            "r": analysis.r,
+            "method": METHODS[self.settings.method].label,
+            "sided": "one-sided" if self.side else "two-sided",
+            "dependence": "correlated" if self.settings.correlated else "independent",
+            "version": __version__,
+        }
+        self.combination = METHODS[self.settings.method].described(self.settings.tau)
+
+    def say(self, template: str, **fields: object) -> str:
+        return template.format_map(self.fields | fields)
+
+    def method(self, key: str, **fields: object) -> Sentence:
+        return PARAGRAPH[key].format(**self.fields | fields)
+
+    def answer(self, question: Question) -> Answer:
+        ways: dict[Question, Callable[[], Answer]] = {
+            "test": self._test,
+            "counts": self._counts,
+            "bound": self._bound,
+            "named": self._named,
+            "common effect": self._common_effect,
+        }
+        return ways[question]()
+
+    def _names(self, places: Iterable[int]) -> str:
+        return listed((self.analysis.studies.labels[place] for place in places), _MOST_NAMES)
+
+    def _opening(self, question: str, **fields: object) -> list[Sentence]:
+        """What was asked, and what was assumed."""
+        one_side = f"{question}, one side"
+        key = one_side if self.side and one_side in PARAGRAPH else question
+        return [self.method(key, **fields), CORRELATED if self.settings.correlated else INDEPENDENT]
+
+    def _verdict(self, log_pvalue: float, rejected: bool, direction: int, r: int) -> str:
+        p = f"p = {format_pvalue(log_pvalue, 4)}".replace("= <", "< ")
+        if not rejected:
+            return self.say(
+                ANSWERS["test, one side, none" if self.side else "test, none"], p=p, r=r
+            )
+        template = ANSWERS["test" if direction else "test, tied"]
+        return self.say(template, p=p, r=r, side=self.terms.side(direction))
+
+    def _test(self) -> Answer:
+        (test,) = self.analysis.tests
+        rule, rejected = self.settings.rule(self.n, test.r), test.pvalue <= self.alpha
+        direction = self.side or test.direction
+        conclusion = self._verdict(test.log_pvalue, rejected, direction, test.r)
+        signs = [direction] if rejected and direction else []
+        if not self.side and max(test.pvalue_positive, test.pvalue_negative) <= self.alpha / 2:
+            conclusion, signs = f"{conclusion} {ANSWERS['conflict']}", self.signs
+        factor = {1.0: "not doubled", 2.0: "doubled"}.get(test.factor, f"times {test.factor:.3g}")
+        factor = "exact" if rule.factor is None else factor
+        source = "Owen (2009)" if test.factor == 2 and rule.factor is not None else rule.source
+        return Answer(
+            conclusion + doubt(worst_validity([rule], self.alpha)),
+            self.say(BRIEFLY["test"], factor=factor, source=_bare(source)),
+            [
+                *self._opening("test"),
+                self.combination,
+                Sentence(rule.reason, rule.cites),
+                PARAGRAPH["r-value"],
+            ],
+            dict.fromkeys(signs, test.r),
+            dict.fromkeys(self.signs, test.r),
+            [rule],
+        )
+
+    def _counts(self) -> Answer:
+        counts = self.analysis.sign_counts
+        pairs = sorted([(1, counts.positive), (-1, counts.negative)], key=lambda pair: -pair[1])
+        claims = {sign: count for sign, count in pairs if count}
+        (sign, count), (other, other_count) = pairs
+        conclusion = self.say(
+            ANSWERS[("count, none", "count", "count, both")[len(claims)]],
+            side=self.terms.side(sign),
+            count=count,
+            other_side=self.terms.side(other),
+            other_count=other_count,
+        )
+        methods = [*self._opening("counts"), self.combination]
+        marked = claims or dict.fromkeys(self.signs, 1)
+        return Answer(conclusion, self.say(BRIEFLY["counts"]), methods, claims, marked)
+
+    def _bound(self) -> Answer:
+        bound = self.analysis.lower_bound
+        start, count = bound.start, bound.count
+        if self.side:
+            start = self.analysis.start or 1
+            log_p = every_log_pvalue(self.analysis.studies.z, **self.settings._asdict())
+            passed = unbroken(np.exp(log_p[start - 1 :]) <= self.alpha)
+            count = passed and start - 1 + passed
+        # The guarantee rests on the whole sequence, and not just on the part that was reached.
+        rules = [self.settings.rule(self.n, r) for r in range(start, self.n + 1)]
+        if not rules:
+            template = ANSWERS["bound, too high"]
+        elif count:
+            template = ANSWERS["count" if self.side else "count, unsigned"]
+        else:
+            template = ANSWERS["bound, one side, none" if self.side else "bound, none"]
+        side = self.terms.side(self.side or bound.direction or 1)  # in a tie, either will do
+        sources = "; ".join(dict.fromkeys(_bare(rule.source) for rule in rules))
+        return Answer(
+            self.say(template, count=count, side=side, start=start)
+            + doubt(worst_validity(rules, self.alpha)),
+            self.say(BRIEFLY["bound"], start=start, source=sources or "none was run"),
+            [
+                *self._opening("bound", start=start),
+                self.combination,
+                *dict.fromkeys(Sentence(rule.reason, rule.cites) for rule in rules),
+            ],
+            {self.side: count} if self.side and count else {},
+            dict.fromkeys(self.signs, count or start) if rules else {},
+            rules,
+        )
+
+    def _named(self) -> Answer:
+        signs = self.analysis.study_signs
+        assert signs is not None
+        places = {sign: np.flatnonzero(signs.sign == sign) for sign in self.signs}
+        claims = {sign: len(found) for sign, found in places.items() if len(found)}
+        lists = "; and ".join(
+            self.say(
+                ANSWERS["named, list"],
+                side=self.terms.side(sign),
+                count=count,
+                names=self._names(places[sign]),
+            )
+            for sign, count in claims.items()
+        )
+        none = "named, one side, none" if self.side else "named, none"
+        conclusion = self.say(ANSWERS["named" if claims else none], lists=lists)
+        return Answer(conclusion, self.say(BRIEFLY["named"]), self._opening("named"), claims, {})
+
+    def _common_effect(self) -> Answer:
+        test = self.analysis.common_effect
+        assert test is not None
+        rejected = test.pvalue <= self.alpha
+        conclusion = self._verdict(test.log_pvalue, rejected, test.direction, test.r)
+        if test.r > 1:
+            conclusion += " " + self.say(ANSWERS["left out"], names=self._names(test.left_out))
+        doubled = "" if self.side else ", doubled for the two directions"
+        left = f"any {self.terms.count(test.r - 1)}" if test.r > 1 else f"no {self.terms.unit}"
+        return Answer(
+            conclusion,
+            self.say(BRIEFLY["common effect"], left=left),
+            [
+                *self._opening("test"),
+                self.method("common effect", left=left, doubled=doubled),
+            ],
+            {test.direction: test.r} if rejected else {},
+            {},
+        )
+
+    def beside(self) -> dict[str, str]:
+        """What stands next to the answer: how large the effects are, and their average."""
+        analysis, terms, found = self.analysis, self.terms, {}
+        size, pooled = analysis.effect_bound, analysis.pooled_effect
+        if analysis.question == "test" and size and size.direction in analysis._answer.claims:
+            found["size"] = self.say(
+                ANSWERS["size"],
+                measure=terms.measure,
+                bound=terms.bound(size.bound, size.direction),
+                beyond="more" if size.direction > 0 else "less",
+            )
+        if pooled:
+            found["pooled"] = self.say(
+                ANSWERS["pooled"],
+                measure=terms.measure,
+                estimate=terms.number(pooled.estimate),
+                interval=terms.interval(*pooled.interval),
+                i2=f"{pooled.i2:.0f}",
+                prediction=terms.interval(*pooled.prediction_interval),
+            )
+        return found
+
+    def methods(self) -> list[str]:
+        """The methods paragraph, followed by the references that it cites."""
+        analysis, keys = self.analysis, list(self.beside())
+        if self.terms.student:
+            keys.insert(0, "known" if analysis.question == "common effect" else "student")
+        software = SOFTWARE.format(version=__version__)
+        return with_references([*analysis._answer.methods, *map(self.method, keys), software])
+
+
+def _bare(source: str) -> str:
+    """An authority that can stand inside brackets."""
+    return source.replace("(", "").replace(")", "")

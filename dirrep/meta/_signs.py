@@ -1,0 +1,105 @@
+"""Which studies have which sign: closed testing with Simes' local test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..base._arguments import level
+from ..base._display import Result
+from ..base._labels import together
+from ..base._types import Alternative, Array, Counts, Scores
+from ._estimates import side_of
+
+
+def _simes_of_largest(p: list[float]) -> Array:
+    """Simes' p-value of the n, n - 1, ..., 1 largest of some ascending p-values.
+
+    Dropping the first c leaves (n - c) times the least slope from (c - 1, 0) to a later point
+    (j, p[j]). That point is on the lower convex hull, and moves right as c grows.
+    """
+    hull: list[int] = []
+    for j, value in enumerate(p):
+        while len(hull) > 1:
+            a, b = hull[-2:]
+            if (p[b] - p[a]) * (j - a) < (value - p[a]) * (b - a):
+                break
+            hull.pop()
+        hull.append(j)
+    slopes, at = [], 0
+    for c in range(len(p)):
+        at += hull[at] < c
+        while at + 1 < len(hull):
+            a, b = hull[at : at + 2]
+            if p[a] / (a - c + 1) < p[b] / (b - c + 1):
+                break
+            at += 1
+        slopes.append(p[hull[at]] / (hull[at] - c + 1))
+    return np.asarray(np.arange(len(p), 0, -1) * slopes)
+
+
+def hommel(p: Array) -> Array:
+    """Hommel's adjusted p-values, for the price of one sort.
+
+    At level α a p-value is rejected if h·p ≤ α, where h is the size of the largest set that Simes'
+    test accepts. So its adjusted value is the least, over h, of max(h·p, the level that h needs).
+    """
+    needs = np.r_[np.maximum.accumulate(_simes_of_largest(np.sort(p).tolist()))[::-1], 0]
+    h = 1 + np.searchsorted(-needs[1:] / np.arange(1, len(p) + 1), -p)  # the first with h·p ≥ needs
+    return np.asarray(np.minimum(h * p, needs[h - 1]))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StudySigns(Result):
+    """The result of :func:`study_signs`.
+
+    Attributes:
+        sign: For each study, +1 or -1 if its effect is declared to have that sign, else 0.
+        adjusted_pvalue: The least level at which each would be declared; NaN if it is missing.
+        alpha: The level.
+
+    >>> study_signs([3.5, 0.4]).adjusted_pvalue.round(4).tolist()
+    [0.0009, 0.6892]
+    """
+
+    sign: Counts
+    adjusted_pvalue: Array
+    alpha: float
+
+    _shown = ("sign", "adjusted_pvalue")
+
+    @property
+    def reason(self) -> str:
+        """What the signs rest on."""
+        return (
+            "Hommel's procedure: with independent studies, every declared sign is right with "
+            "probability at least 1 − α (Heller and Solari 2024)."
+        )
+
+
+def study_signs(
+    z: Scores, *, alpha: float = 0.05, alternative: Alternative = "two-sided"
+) -> StudySigns:
+    """Name the studies whose effect is positive, and those whose effect is negative.
+
+    The studies must be independent. The chance that any declared sign is wrong is at most
+    ``alpha``. This applies Hommel's procedure to the p-values (Heller and Solari 2024).
+
+    Args:
+        z: One set of signed normal scores, or :class:`Studies`. NaN is a missing study.
+        alpha: The level, below 1/2.
+        alternative: ``"greater"`` or ``"less"`` declares only that sign, named in advance.
+
+    Returns:
+        A :class:`StudySigns`, with each study's ``sign`` and ``adjusted_pvalue``.
+
+    >>> study_signs([4.1, 2.6, 0.2, -3.9]).sign.tolist()
+    [1, 1, 0, -1]
+    """
+    (scores,), alpha, side = together(z=z), level(alpha), side_of(alternative)
+    if scores.ndim != 1:
+        raise ValueError(f"z must have 1 dimension, with one entry a study, not {scores.ndim}")
+    p = special.ndtr(-side * scores) if side else 2 * special.ndtr(-np.abs(scores))
+    present = ~np.isnan(p)
+    p[present] = hommel(p[present])
+    return StudySigns(np.where(p <= alpha, np.sign(scores), 0).astype(np.int64), p, alpha)

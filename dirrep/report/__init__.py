@@ -1,1 +1,0 @@
-"""What a user is told: sentences, pages and result tables."""
