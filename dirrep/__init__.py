@@ -7,17 +7,15 @@ start with an underscore are private.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-from .base._display import format_pvalue
-from .genomics._screen import Screen, screen
+from .base._wording import format_pvalue
+from .genomics._procedures import Screen, screen
 from .meta._common_effect import CommonEffectTest, common_effect_test
-from .meta._effect_bound import EffectBound, effect_bound
-from .meta._pooled import PooledEffect, pooled_effect
+from .meta._effects import EffectBound, PooledEffect, effect_bound, pooled_effect
 from .meta._signs import StudySigns, study_signs
 from .stats import theory
 from .stats._bounds import LowerBound, SignCounts, lower_bound, sign_counts
 from .stats._directional import DirectionalTest, directional_test, partial_conjunction
-from .stats._exact import rejection_probability
-from .stats._power import exact_power, required_effect
+from .stats._power import exact_power, rejection_probability, required_effect
 from .stats._scores import z_from_estimates, z_from_pvalues
 from .stats._simulate import Simulation, simulate
 from .stats._size import WorstCase, worst_case

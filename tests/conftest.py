@@ -9,7 +9,7 @@ from filelock import FileLock
 from helpers import DIRREP, ROOT, UV, call
 from hypothesis import settings
 
-from dirrep.base._advice import command_line
+from dirrep.base._wording import command_line
 from dirrep.cli import main
 
 settings.register_profile(

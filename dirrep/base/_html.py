@@ -6,7 +6,7 @@ from html import escape
 from importlib.resources import files
 from numbers import Integral, Real
 
-from ..tables._errors import printable
+from ._wording import printable
 
 # The last two classes keep MathJax away from dollar signs in labels.
 _BOX = '<div class="dirrep tex2jax_ignore mathjax_ignore">{}</div>'

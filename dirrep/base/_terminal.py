@@ -1,13 +1,10 @@
 """Plain text for a terminal."""
 
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ..tables._errors import Skipped, listed, printable
 from ._html import numeric
+from ._wording import printable
 
 _WIDTH = 76
 
@@ -32,15 +29,3 @@ def blocks(*parts: Sequence[str] | Mapping[str, Sequence[object]]) -> str:
     """Lists of paragraphs and tables of columns, with a blank line between them."""
     texts = (_table(part) if isinstance(part, Mapping) else _paragraphs(part) for part in parts)
     return "\n\n".join(filter(None, texts))
-
-
-def skipped_line(rows: Sequence[int] | NDArray[np.integer], reason: str) -> str:
-    count = f"row {rows[0]}" if len(rows) == 1 else f"{len(rows):,} rows ({listed(rows)})"
-    return f"Skipped {count}: {reason}."
-
-
-def skipped_lines(skipped: Iterable[Skipped]) -> list[str]:
-    by_reason: dict[str, list[int]] = {}
-    for row, reason in skipped:
-        by_reason.setdefault(reason, []).append(row)
-    return [skipped_line(rows, reason) for reason, rows in by_reason.items()]

@@ -9,7 +9,7 @@ from html import escape
 from pathlib import Path
 from urllib.parse import quote
 
-from ..chapters._chapter import FIGURE_MARK
+from ..chapters import FIGURE_MARK
 from ._notebook import Notebook
 
 _FIGURE_FILES = {"csv": "Data", "pdf": "PDF"}

@@ -14,14 +14,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..base._output import WriteError, temporary_folder
-from ..base._versions import versions
+from ..base._records import storable, versions
+from ..chapters import FIGURES_VARIABLE, RECORD_KEY
 from . import _parameters
 from ._cluster import cluster
-from ._parameters import Computed, source_of, storable
+from ._parameters import Computed, source_of
 from ._project import code_digest, own_imports
-
-FIGURES_VARIABLE = "DIRREP_FIGURES"  # tells a notebook where to save its figures
-RECORD_KEY = "dirrep"  # the key of a notebook's results in its outputs' metadata
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 _INJECTED = "injected-parameters"  # papermill's tag for the cell that overrides the defaults

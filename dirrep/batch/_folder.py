@@ -17,7 +17,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ..base._output import WriteError, check_not_held, check_room, in_place, replacing, writing
-from ..tables._errors import listed, quoted
+from ..base._wording import listed, quoted
 
 FOLDER_FORMAT = 1  # of claims.json, sweep.json and run.json
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from ..tables._errors import quoted
+from ..base._wording import quoted
 
 
 class _Loader(yaml.SafeLoader):

@@ -8,8 +8,8 @@ from typing import Any
 
 import nbformat
 
+from ..base._wording import listed, quoted
 from ..chapters._ranges import check_ranges
-from ..tables._errors import listed, quoted
 from ._execute import Job
 from ._parameters import Computed, Parameter, read_parameters
 from ._project import notebooks

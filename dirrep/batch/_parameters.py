@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..tables._errors import quoted
+from ..base._records import storable
+from ..base._wording import quoted
 
 _KINDS: dict[type, str] = {
     int: "a whole number",
@@ -185,17 +186,6 @@ def source_of(value: Any) -> str:
         items = f"[{', '.join(map(source_of, value))}]"
         return items if isinstance(value, list) else f"{type(value).__name__}({items})"
     return repr(value)
-
-
-def storable(value: Any) -> Any:
-    """A value as strict JSON can hold it: infinities as text, and NaN as null."""
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    if isinstance(value, dict):
-        return {str(key): storable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | set):
-        return list(map(storable, sorted(value, key=repr) if isinstance(value, set) else value))
-    return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
 def report(variables: dict[str, Any], names: list[str]) -> None:

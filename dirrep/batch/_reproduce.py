@@ -10,14 +10,13 @@ from typing import Any, NamedTuple
 import yaml
 
 from ..base._output import temporary_folder
-from ..base._versions import versions
+from ..base._records import storable, versions
+from ..base._wording import quoted
 from ..chapters.claims import CLAIMS
 from ..chapters.claims._claim import Record
-from ..tables._errors import quoted
 from ._execute import Job, Outcome, run_all
 from ._folder import Folder, versioned_json
 from ._notebook import Notebook, unknown
-from ._parameters import storable
 from ._project import SOURCES, chapters, own_imports
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from ..base._output import inert
-from ..tables._errors import quoted
+from ..base._wording import quoted
 
 _INFINITE = ("inf", "-inf")  # as JSON holds them
 

@@ -12,12 +12,12 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
+from ..chapters import FIGURES_VARIABLE
 from ..chapters.claims import check_claims
 from ..chapters.claims._claim import Record
 from ..chapters.claims._scoreboard import claims_html, tally
 from ..meta._calculator import calculator_html
 from ._downloads import with_downloads
-from ._execute import FIGURES_VARIABLE
 from ._folder import Folder
 
 #: Under _static: what the theme and MathJax bring along. Only the part that pages load is kept.

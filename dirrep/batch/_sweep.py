@@ -9,13 +9,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..base._versions import versions
+from ..base._records import storable, versions
+from ..base._wording import listed, quoted
 from ..chapters._ranges import BeyondN
-from ..tables._errors import listed, quoted
 from ._execute import Job, Outcome, run_all
 from ._folder import FOLDER_FORMAT, Folder, checksum, versioned_json
 from ._notebook import Notebook
-from ._parameters import source_of, storable
+from ._parameters import source_of
 from ._project import code_digest
 from ._results import results_table
 

@@ -16,16 +16,13 @@ from numpy.typing import ArrayLike
 
 from ..base import _html
 from ..base._output import to_csv
+from ..base._records import versions
 from ..base._style import Picture, image_tag, reference_line, styled
-from ..base._versions import versions
-from ..batch._execute import FIGURES_VARIABLE, RECORD_KEY
+from . import FIGURE_MARK, FIGURES_VARIABLE, RECORD_KEY
 from ._ranges import check_ranges
 from ._styled_axes import styled_axes
 from .claims import check_claims
 from .claims._scoreboard import claims_html, tally
-
-#: Ends a caption, until the book's build replaces it with links to the figure's files.
-FIGURE_MARK = "<!--figure:{}-->"
 
 
 def _show(html: str, **record: Any) -> None:

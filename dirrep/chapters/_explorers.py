@@ -12,8 +12,7 @@ from scipy import special
 from ..base._style import BLUE, GREEN, RED
 from ..base._types import Array
 from ..stats._corrections import first_majority, majority
-from ..stats._exact import cutoff
-from ..stats._power import common_effect, sample_saved
+from ..stats._power import common_effect, cutoff, sample_saved
 from ..stats._size import limit_sizes, study_tail
 from ..stats.theory import factor_status
 from ._null_curves import edge_error

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ..base._types import Array, Counts
-from ..stats._exact import cutoff, outcomes
+from ..stats._power import cutoff, outcomes
 
 _NEGLIGIBLE = 1e-10
 

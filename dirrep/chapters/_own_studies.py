@@ -7,9 +7,9 @@ import ipywidgets as widgets
 from numpy.typing import ArrayLike
 
 from ..base import _html
-from ..base._arguments import floats
-from ..base._display import format_pvalue
+from ..base._inputs import floats
 from ..base._style import Picture, image_tag
+from ..base._wording import format_pvalue
 from ..meta._forest import forest_plot
 from ..meta._paste import pasted_studies
 from ..meta._terms import Terms

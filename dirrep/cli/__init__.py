@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout, suppress
 
 from .. import __version__
-from ..base._advice import command_line
+from ..base._wording import command_line
 from . import _analyze, _batch, _screen
 from ._messages import BAD_INPUT, INTERRUPTED, Stream, tell
 

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import suppress
 from pathlib import Path
 
-from ..base._blocks import cores
+from ..base._threads import cores
 from ._messages import FAILED, tell
 from ._options import Command, once
 

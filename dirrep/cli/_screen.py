@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..base._arguments import level
-from ..genomics._screen import PROCEDURES
+from ..genomics._procedures import PROCEDURES
 from ._messages import tell
 from ._options import Command, add_test, given
 from ._reading import add_feature_reading, feature_options
@@ -37,9 +37,9 @@ def _screen(args: Namespace) -> int:
 
     from ..base._output import check_target, replacing
     from ..genomics._features import check_testable
+    from ..genomics._procedures import screen, settings
     from ..genomics._read import read_features
     from ..genomics._result_tables import TABLE_SUFFIXES, write_dropped, write_screen
-    from ..genomics._screen import screen, settings
     from ..genomics._sources import manifest_files
     from ..genomics._text import screen_page, screen_text
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ..base._advice import option
+from ..base._wording import listed, option, quoted
 from ..tables._cells import Mask, distinct
-from ..tables._errors import TableError, listed, quoted
+from ..tables._errors import TableError
 from ..tables._roles import Roles, role_option
 from ._align import Aligned
 from ._catalogue import COPY, MISMATCHED, REPEATED, USED, Placed

@@ -8,10 +8,9 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from ..base._advice import option
 from ..base._types import Array
+from ..base._wording import listed, option
 from ..tables._cells import Mask
-from ..tables._errors import listed
 
 SAMPLED = 100_000  # features, evenly spaced, on which shares and correlations are worked out
 _MOST_STUDIES = 200  # beyond this, pairs are not compared

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ..base._advice import option
+from ..base._wording import option
 from ..tables._cells import holds, present
 from ..tables._errors import Notes, TableError, warning
 from ..tables._layouts import fits, known_headers

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from ..base._advice import option
 from ..base._types import Array
+from ..base._wording import option
 from ..tables._layouts import fits
 from ..tables._roles import Roles, role_option
 from ._account import Member

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ..base._advice import option
+from ..base._threads import ahead
+from ..base._wording import listed, option
 from ..tables._cells import holds, numbers
-from ..tables._errors import Notes, TableError, listed, warning
+from ..tables._errors import Notes, TableError, warning
 from ..tables._roles import Roles, role_option
-from ._ahead import ahead
 from ._columns import Opened
 from ._rows import (
     HEADER,

@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..base._arguments import whole
-from ..base._names import clipped, numbered
 from ..base._style import BLUE, RED, Picture, styled
+from ..base._wording import clipped, numbered
 from ._features import Features
 from ._loci import loci, strongest
-from ._screen import Screen
+from ._procedures import Screen
 
 _LABELLED = 300  # rows
 SIGNED = LinearSegmentedColormap.from_list("signs", [BLUE, "white", RED]).with_extremes(bad="#bbb")

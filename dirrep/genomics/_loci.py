@@ -5,7 +5,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ._features import Features
-from ._screen import Screen
+from ._procedures import Screen
 
 _RUNNERS_UP = 20_000  # features beyond the discoveries, among which further leads are sought
 _APART = 2**34  # between chromosomes, or genes, on one axis: positions are below 2**32

@@ -6,8 +6,9 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
+from ..base._wording import listed, quoted
 from ..tables._cells import Notation, distinct, holds, numbers, present
-from ..tables._errors import TableError, listed, quoted
+from ..tables._errors import TableError
 from ..tables._layouts import layouts
 from ..tables._roles import assign, role_option
 from ..tables.files import Grid

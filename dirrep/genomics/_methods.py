@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from .. import __version__
-from ..base._display import doubt
 from ..base._references import CORRELATED, INDEPENDENT, SOFTWARE, Sentence, with_references
 from ..base._types import Procedure
+from ..base._wording import counted, doubt
 from ..stats._combine import METHODS
 from ..stats._corrections import OURS
 from ._features import Features
-from ._screen import PROCEDURES, Screen
-from ._summary import counted, noun
+from ._procedures import PROCEDURES, Screen
+from ._summary import noun
 
 _PROCEDURES: dict[Procedure, Sentence] = {
     "bh": Sentence("the procedure of Benjamini and Hochberg (1995)", ("benjamini1995",)),

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 from scipy import special
 
-from ..base._names import clipped, numbered
 from ..base._style import BLUE, GREY, RED, Picture, styled
 from ..base._types import Array, Flags
+from ..base._wording import clipped, numbered
 from ._features import Features
 from ._loci import places
-from ._screen import Screen
+from ._procedures import Screen
 
 _LINEAR = 10  # a tall axis is logarithmic beyond this
 _CELLS = 1000, 300  # across and up: one point is drawn for each

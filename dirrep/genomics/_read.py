@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from ..base._advice import option
+from ..base._threads import ahead
+from ..base._wording import listed, option, quoted
 from ..tables._conventions import checked_scale
-from ..tables._errors import TableError, listed, naming, quoted
+from ..tables._errors import TableError, naming
 from ..tables._roles import Roles, called, check_roles, role_option
 from ..tables.files import Source
 from ._account import Member
-from ._ahead import ahead
 from ._catalogue import REPEATED, USED, Catalogue, add
 from ._columns import Opened, open_study, study_roles
 from ._features import Features

@@ -9,11 +9,10 @@ import numpy as np
 import polars as pl
 
 from ..base import _html
-from ..base._display import DIRECTIONS, format_pvalue
-from ..base._names import clipped
+from ..base._records import versions
 from ..base._style import Picture, image_tag, save_link
 from ..base._types import Correction, Procedure
-from ..base._versions import versions
+from ..base._wording import DIRECTIONS, clipped, counted, format_pvalue
 from ..stats._corrections import OURS
 from . import _summary as summary
 from ._checks import Checks
@@ -22,10 +21,10 @@ from ._features import Features
 from ._heat_map import heat_map_of
 from ._loci import loci, places
 from ._methods import methods
+from ._procedures import PROCEDURES, Screen, screen
 from ._pvalue_clouds import manhattan_plot, qq_plot
 from ._result_tables import signs
-from ._screen import PROCEDURES, Screen, screen
-from ._summary import Table, counted, noun
+from ._summary import Table, noun
 
 _TITLE = "Directional replicability across features"
 _TOP = 30  # rows of the heat map

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from ..base._display import format_pvalue, underflows
 from ..base._output import inert, replacing
 from ..base._types import Array
+from ..base._wording import format_pvalue, underflows
 from ._features import Features
-from ._screen import PROCEDURES, Screen
+from ._procedures import PROCEDURES, Screen
 
 SCREEN_FORMAT = 1
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".parquet": None}

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
+from ..base._wording import listed, quoted
 from ..tables._cells import distinct, holds, matching, tidy
-from ..tables._errors import Notes, Skipped, TableError, listed, quoted, warning
+from ..tables._errors import Notes, Skipped, TableError, warning
 from ..tables._roles import Roles, role_option, where_option
 from ._columns import Opened
 

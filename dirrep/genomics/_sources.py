@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..base._advice import option
+from ..base._wording import listed, option, printable, quoted
 from ..tables._conventions import checked_scale
-from ..tables._errors import TableError, listed, naming, printable, quoted
+from ..tables._errors import TableError, naming
 from ..tables._layouts import key
 from ..tables.files import MEGABYTE, Request, Source, open_grid, source_name
 

@@ -7,14 +7,11 @@ from typing import TypeAlias
 import numpy as np
 import polars as pl
 
-from ..base._advice import option
-from ..base._display import doubt
-from ..base._names import numbered
-from ..base._terminal import skipped_line
-from ..tables._errors import listed
+from ..base._wording import counted, doubt, listed, numbered, option
+from ..tables._errors import skipped_line
 from ._checks import Checks
 from ._features import Features, FileAccount
-from ._screen import PROCEDURES, Screen
+from ._procedures import PROCEDURES, Screen
 
 Table: TypeAlias = dict[str, list[str]]
 
@@ -27,10 +24,6 @@ _IN_WORDS = {
     "underflowed": "The p-value had underflowed to 0 in {rows}.",
     "from_p": "The p-value gave the size of z in {rows}.",
 }
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def noun(features: Features) -> str:

@@ -1,10 +1,10 @@
 """What ``dirrep screen`` tells its user: a summary for the terminal, and a page."""
 
-from ..base._names import clipped
 from ..base._terminal import blocks
+from ..base._wording import clipped, counted
 from . import _summary as summary
 from ._features import Features
-from ._screen import Screen
+from ._procedures import Screen
 
 _COLUMNS = 80
 _LONGEST = 32  # of a file's name
@@ -40,9 +40,7 @@ def screen_text(features: Features, result: Screen) -> str:
         parts += [blocks([which]), _fitted(pairs)]
     answer = [summary.headline(result)]
     if features.warnings:
-        answer.append(
-            f"Reading the files raised {summary.counted(len(features.warnings), 'warning')}."
-        )
+        answer.append(f"Reading the files raised {counted(len(features.warnings), 'warning')}.")
     parts += [blocks(answer), _fitted(summary.outcomes(result))]
     return "\n\n".join(filter(None, [*parts, blocks(summary.guarantee(features, result))]))
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ..base._advice import option
 from ..base._types import Array
+from ..base._wording import listed, option, quoted
 from ..tables._agreement import FIT, effect_gap, gap
 from ..tables._cells import Mask, Problem
 from ..tables._choice import Choice
-from ..tables._errors import Notes, TableError, listed, quoted, warning
+from ..tables._errors import Notes, TableError, warning
 from ..tables._layouts import DATA, measure_in
 from ..tables._readings import Reading
 from ..tables._roles import Roles

@@ -5,20 +5,18 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ..base import _html, _terminal
-from ..base._advice import option
 from ..base._arguments import flag
-from ..base._display import format_pvalue
 from ..base._types import Alternative, Correction, Method
+from ..base._wording import format_pvalue, option
 from ..stats._bounds import LowerBound, SignCounts, lower_bound, sign_counts
 from ..stats._combine import METHODS
 from ..stats._corrections import Settings, needs_independence
-from ..stats._directional import DirectionalTest, directional_test
-from ..stats._every_r import every_test
+from ..stats._directional import DirectionalTest, directional_test, every_test
+from ..tables._errors import skipped_lines
 from ._analysis_json import to_json
 from ._answer import Answer, Question, Wording
 from ._common_effect import CommonEffectTest, common_effect_test, subsets
-from ._effect_bound import EffectBound, effect_bound
-from ._pooled import PooledEffect, pooled_effect
+from ._effects import EffectBound, PooledEffect, effect_bound, pooled_effect
 from ._sentences import CAPTIONS, CAUTIONS, OTHERS
 from ._signs import StudySigns, study_signs
 from ._studies import Studies
@@ -258,7 +256,7 @@ class Analysis:
         """How the table was read, and a line for each reason why rows were skipped."""
         studies = self.studies
         first = f"{studies.source}: {self._words.terms.count(len(studies.z))}. {studies.how}"
-        return [first, *_terminal.skipped_lines(studies.skipped)]
+        return [first, *skipped_lines(studies.skipped)]
 
     @property
     def _closing(self) -> list[list[str]]:

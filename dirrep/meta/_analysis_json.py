@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import __version__
-from ..base._display import format_pvalue, underflows
+from ..base._wording import format_pvalue, underflows
 
 if TYPE_CHECKING:
     from ._analysis import Analysis

@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from .. import __version__
-from ..base._display import doubt, format_pvalue
 from ..base._references import CORRELATED, INDEPENDENT, SOFTWARE, Sentence, with_references
+from ..base._wording import doubt, format_pvalue, listed
 from ..stats._bounds import unbroken
 from ..stats._combine import METHODS
-from ..stats._corrections import Rule, worst_validity
-from ..stats._every_r import every_log_pvalue
-from ..tables._errors import listed
-from ._estimates import side_of
+from ..stats._corrections import Rule, side_of, worst_validity
+from ..stats._directional import every_log_pvalue
 from ._sentences import ANSWERS, BRIEFLY, PARAGRAPH
 from ._terms import Terms
 

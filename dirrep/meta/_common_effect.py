@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..base._arguments import whole
-from ..base._display import Result
+from ..base._results import Result
 from ..base._types import Alternative, Array, Counts
-from ._estimates import observed, side_of
+from ..stats._corrections import side_of
+from ._effects import observed
 
 _MOST_SUBSETS = 50_000_000
 _BLOCK = 2**16

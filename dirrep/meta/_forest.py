@@ -9,13 +9,11 @@ from ..base._arguments import design
 from ..base._style import Picture, styled
 from ..base._types import Alternative, Correction, Method
 from ..stats._combine import METHODS
-from ..stats._corrections import Settings
-from ..stats._exact import cutoff
-from ._effect_bound import tail_to_reach
-from ._estimates import side_of
+from ..stats._corrections import Settings, side_of
+from ..stats._power import cutoff
+from ._effects import pooled_effect, tail_to_reach
 from ._forest_panel import Marks
 from ._forest_table import lay_out
-from ._pooled import pooled_effect
 from ._signs import study_signs
 from ._studies import Studies
 from ._terms import Terms

@@ -12,8 +12,7 @@ from scipy import special
 
 from ..base._style import BLUE, GREEN, GREY, INK, RED
 from ..base._types import Array, Counts
-from ._estimates import margin
-from ._pooled import PooledEffect
+from ._effects import PooledEffect, margin
 from ._sheet import SIZE, width
 from ._terms import Terms
 

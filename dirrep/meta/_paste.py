@@ -14,7 +14,7 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from ..tables._errors import printable
+from ..base._wording import printable
 from ._read import read_studies
 from ._studies import Studies
 

@@ -10,7 +10,7 @@ from ..base._arguments import level
 from ..base._style import BLUE, GREEN, GREY, RED, Picture, reference_line, styled
 from ..base._types import Correction, Method
 from ..stats._corrections import Settings
-from ..stats._every_r import every_log_pvalue
+from ..stats._directional import every_log_pvalue
 from ._studies import Studies
 
 _LOOKS: dict[Correction, tuple[str, str, str, str]] = {

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from ..base import _html
+from ..base._records import versions
 from ..base._style import image_tag, save_link
-from ..base._versions import versions
 
 if TYPE_CHECKING:
     from ._analysis import Analysis

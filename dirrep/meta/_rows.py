@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from ..base._advice import option
+from ..base._wording import listed, option, quoted
 from ..tables._cells import Mask, distinct, holds, matching, present, tidy
-from ..tables._errors import Notes, Skipped, TableError, listed, quoted, warning
+from ..tables._errors import Notes, Skipped, TableError, warning
 from ..tables._layouts import DATA, MISSING, fits
 from ..tables._roles import Roles, called, one_called, where_option
 from ..tables.files import is_number

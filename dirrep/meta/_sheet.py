@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D, Bbox
 
 from ..base._style import INK, Picture
-from ..tables._errors import printable
+from ..base._wording import printable
 
 SIZE = 8.5  # of the type, in points
 

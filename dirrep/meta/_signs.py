@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from ..base._arguments import level
-from ..base._display import Result
-from ..base._labels import together
+from ..base._inputs import together
+from ..base._results import Result
 from ..base._types import Alternative, Array, Counts, Scores
-from ._estimates import side_of
+from ..stats._corrections import side_of
 
 
 def _simes_of_largest(p: list[float]) -> Array:

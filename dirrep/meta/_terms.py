@@ -6,9 +6,9 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
-from ..base._display import DIRECTIONS
 from ..base._types import Array
-from ._estimates import margin
+from ..base._wording import DIRECTIONS
+from ._effects import margin
 from ._studies import Studies
 
 _UNITS = r"trial|lab|site|cohort|cent(?:re|er)|experiment"

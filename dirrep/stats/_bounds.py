@@ -6,10 +6,10 @@ from typing import Generic, Unpack, overload
 
 import numpy as np
 
-from ..base._arguments import as_rows, level, shaped, whole
-from ..base._blocks import map_sorted
-from ..base._display import sentences
-from ..base._tabular import Tabular
+from ..base._arguments import level, whole
+from ..base._inputs import as_rows, shaped
+from ..base._results import Tabular
+from ..base._threads import map_sorted
 from ..base._types import (
     Array,
     Combining,
@@ -23,9 +23,9 @@ from ..base._types import (
     Scores,
     Validity,
 )
+from ..base._wording import sentences
 from ._corrections import AUTHORS, Rule, Settings, first_majority, majority, worst_validity
-from ._directional import outcome, signs
-from ._sides import both_sides, every_side
+from ._directional import both_sides, every_side, outcome, signs
 
 
 def unbroken(rejected: Flags) -> int:

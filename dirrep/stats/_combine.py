@@ -1,9 +1,4 @@
-"""Combining functions for one direction, on the log scale.
-
-Each sees the m largest one-sided p-values of many features: a matrix of logarithms with one
-column a feature, ascending down the rows. Each can also run down one feature's p-values,
-and give its statistic for every r.
-"""
+"""Combine the one-sided p-values of several studies into one."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,9 +7,12 @@ import numpy as np
 from scipy import special
 
 from ..base._arguments import between, choice
+from ..base._numerics import (
+    any_of,
+    log_gamma_tail,
+)
 from ..base._references import Sentence
 from ..base._types import Array, Counts, Method
-from ._tails import any_of, log_gamma_tail
 
 #: Below this log p-value, every combination here is linear in p to the last digit.
 LINEAR = -200.0

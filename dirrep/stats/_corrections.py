@@ -6,11 +6,10 @@ from typing import NamedTuple, TypeVar, get_args
 
 import numpy as np
 
-from ..base._advice import option
 from ..base._arguments import choice, flag
-from ..base._display import sentences
 from ..base._references import Sentence
 from ..base._types import Alternative, Correction, Counts, Method, Validity
+from ..base._wording import option, sentences
 from ._combine import METHODS, checked_method
 
 CORRECTIONS: tuple[Correction, ...] = get_args(Correction)
@@ -245,3 +244,9 @@ def needs_independence(what: str, advice: str) -> ValueError:
         f"{what} needs independent studies, so it cannot go with {option('correlated', True)}: "
         f"{advice}"
     )
+
+
+def side_of(alternative: Alternative) -> int:
+    """+1 or -1 for a direction named in advance, else 0."""
+    sides = {"two-sided": 0, "greater": 1, "less": -1}
+    return sides[choice("alternative", alternative, sides)]

@@ -1,13 +1,16 @@
 """The partial conjunction p-value, and the directional test that is built from two of them."""
 
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, Unpack, cast, overload
+from functools import lru_cache
+from typing import Any, Generic, NamedTuple, TypedDict, Unpack, cast, overload
 
 import numpy as np
 
-from ..base._arguments import as_rows, probabilities, shaped, whole
-from ..base._blocks import map_sorted
-from ..base._tabular import Tabular
+from ..base._arguments import probabilities, whole
+from ..base._inputs import as_rows, shaped
+from ..base._numerics import log_normal_cdf
+from ..base._results import Tabular
+from ..base._threads import map_sorted
 from ..base._types import (
     Alternative,
     Array,
@@ -22,10 +25,56 @@ from ..base._types import (
     Scores,
     Validity,
 )
-from ._combine import LINEAR, checked_method
+from ._combine import LINEAR, METHODS, checked_method
 from ._corrections import Settings, worst_validity
-from ._sides import Sides, both_sides
 from ._size import log_exact_pvalue
+
+
+class Sides(NamedTuple):
+    positive: Array  #: The log p-value, capped at 0.
+    negative: Array
+    direction: Array
+    statistic: Array  #: That of the stronger side.
+
+
+def stronger(up: Array, down: Array) -> Array:
+    """+1 where the positive side has the smaller value, -1 where the negative has, else 0."""
+    return (up < down) * 1.0 - (down < up)
+
+
+def _compared(log_values: list[Array], statistics: list[Array], ranked: list[Array]) -> Sides:
+    """``ranked`` decides the direction: z-scores still differ where their tails round alike."""
+    positive, negative = (np.minimum(value, 0) for value in log_values)
+    return Sides(positive, negative, stronger(*ranked), np.minimum(*statistics))
+
+
+def both_sides(ordered: Array, r: int, method: Method, tau: float) -> Sides:
+    """Test each column of an (n, features) matrix of ascending z-scores in each direction."""
+    combiner, m = METHODS[method], len(ordered) - r + 1
+    depth = 1 if combiner.single else m
+    # Each tail is computed directly: one minus the other would lose the small values.
+    scores = (
+        np.negative(ordered[::-1][r - 1 :][:depth], order="C"),
+        np.ascontiguousarray(ordered[r - 1 :][:depth]),
+    )
+    statistics = [combiner.statistic(log_normal_cdf(side), tau) for side in scores]
+    log_values = [combiner.log_value(statistic, m, tau) for statistic in statistics]
+    ranked = [side[0] for side in scores] if combiner.single else statistics
+    return _compared(log_values, statistics, ranked)
+
+
+def every_side(ordered: Array, method: Method, tau: float) -> Sides:
+    """Test one feature's ascending z-scores in each direction, for r = 1, ..., n."""
+    return _every_side(ordered.tobytes(), method, tau)
+
+
+@lru_cache(maxsize=1)  # an analysis asks again for its tests, each of its bounds and its plot
+def _every_side(data: bytes, method: Method, tau: float) -> Sides:
+    ordered, combiner = np.frombuffer(data), METHODS[method]
+    scores, m = [-ordered[::-1], ordered], np.arange(len(ordered), 0, -1)
+    statistics = [combiner.running(log_normal_cdf(side), tau) for side in scores]
+    log_values = [combiner.log_value(statistic, m, tau) for statistic in statistics]
+    return _compared(log_values, statistics, scores if combiner.single else statistics)
 
 
 @overload
@@ -177,7 +226,7 @@ class DirectionalTest(Tabular, Generic[FloatOrArray, IntOrArray]):
         return worst_validity(self._settings.rules(self.n, self.r))
 
 
-class _Options(Combining, total=False):
+class _TestOptions(Combining, total=False):
     correction: Correction
     correlated: bool
     alternative: Alternative
@@ -185,14 +234,14 @@ class _Options(Combining, total=False):
 
 @overload
 def directional_test(
-    z: OneSet, r: int, **options: Unpack[_Options]
+    z: OneSet, r: int, **options: Unpack[_TestOptions]
 ) -> DirectionalTest[float, int]: ...
 @overload
 def directional_test(
-    z: ManySets, r: int, **options: Unpack[_Options]
+    z: ManySets, r: int, **options: Unpack[_TestOptions]
 ) -> DirectionalTest[Array, Counts]: ...
 @overload
-def directional_test(z: Scores, r: int, **options: Unpack[_Options]) -> DirectionalTest: ...
+def directional_test(z: Scores, r: int, **options: Unpack[_TestOptions]) -> DirectionalTest: ...
 def directional_test(
     z: Scores,
     r: int,
@@ -258,3 +307,40 @@ def directional_test(
         r=r,
         **settings._asdict(),
     )._labelled(origin)
+
+
+class _Options(TypedDict, total=False):
+    method: Method
+    correction: Correction
+    tau: float
+    correlated: bool
+    alternative: Alternative
+
+
+def _sweep(z: Scores, settings: Settings) -> tuple[Sides, Outcome]:
+    settings.checked()
+    rows, shape, _ = as_rows("z", z)
+    ordered = np.sort(rows[~np.isnan(rows)])
+    if shape or not (n := len(ordered)):
+        raise ValueError("z must be one set of studies, of which at least 1 is not missing")
+    sides = every_side(ordered, settings.method, settings.tau)
+    return sides, outcome(sides, n, range(1, n + 1), settings)
+
+
+def every_log_pvalue(z: Scores, **options: Unpack[_Options]) -> Array:
+    """The natural logarithms of the directional p-values for r = 1, ..., n."""
+    return _sweep(z, Settings(**options))[1].log_pvalue
+
+
+def every_test(z: Scores, **options: Unpack[_Options]) -> tuple[DirectionalTest[float, int], ...]:
+    """What :func:`directional_test` gives for r = 1, ..., n."""
+    settings = Settings(**options)
+    sides, (log_p, direction, factor) = _sweep(z, settings)
+    n, one_sided = len(log_p), (np.exp(sides.positive), np.exp(sides.negative))
+    columns = np.exp(log_p), log_p, *one_sided, signs(direction), np.broadcast_to(factor, n)
+    return tuple(
+        DirectionalTest(p, log, up, down, sign, times, n, r, *settings)
+        for r, (p, log, up, down, sign, times) in enumerate(
+            zip(*(column.tolist() for column in columns), strict=True), 1
+        )
+    )

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..base._arguments import probabilities, shaped
-from ..base._labels import together
+from ..base._arguments import probabilities
+from ..base._inputs import shaped, together
+from ..base._numerics import log_t_tail
 from ..base._types import Array
-from ._tails import log_t_tail
 
 
 def _check_positive(name: str, array: Array) -> None:
@@ -79,20 +79,3 @@ def z_from_estimates(estimate: ArrayLike, se: ArrayLike, *, df: ArrayLike | None
         log_p = log_t_tail(np.abs(z).ravel(), degrees.ravel()).reshape(z.shape) + np.log(2)
         z = np.where(np.isinf(degrees), z, z_from_log_pvalues(log_p, z))
     return shaped(z, z.shape)
-
-
-def log_odds_ratio(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
-    """The estimate and its standard error. A table that has a zero gets 0.5 in every cell."""
-    cells = np.array([a, b, c, d])
-    cells += 0.5 * (cells == 0).any(axis=0)
-    return np.log(cells[0] * cells[3] / (cells[1] * cells[2])), np.sqrt((1 / cells).sum(axis=0))
-
-
-def mean_difference(
-    mean1: Array, sd1: Array, n1: Array, mean2: Array, sd2: Array, n2: Array
-) -> tuple[Array, Array]:
-    return mean1 - mean2, np.hypot(sd1 / np.sqrt(n1), sd2 / np.sqrt(n2))
-
-
-def fisher_z(correlation: Array, n: Array) -> tuple[Array, Array]:
-    return np.arctanh(correlation), 1 / np.sqrt(n - 3)

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..base._arguments import Seed, as_rows, between, level, shaped, whole
-from ..base._display import Result
+from ..base._arguments import Seed, between, level, whole
+from ..base._inputs import as_rows, shaped
+from ..base._results import Result
 from ..base._types import Array, Correction, FloatOrArray, ManySets, Method, OneSet, Scores
 from ._corrections import Settings
 from ._directional import directional_test
-from ._exact import checked_effects
+from ._power import checked_effects
 from ._scores import z_from_estimates
 
 _BATCH_CELLS = 2**21

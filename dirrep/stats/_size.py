@@ -1,4 +1,4 @@
-"""The exact size of the Bonferroni test: Results A to C of the book's "Beyond the paper"."""
+"""The exact size of the Bonferroni test: Results A to C."""
 
 import math
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base._arguments import between, choice, design, flag, level
-from ..base._display import Result
+from ..base._numerics import any_of, beta_cdf
+from ..base._results import Result
 from ..base._types import Array, Counts, Signs
 from ._combine import LINEAR
 from ._corrections import needs_independence
-from ._tails import any_of, beta_cdf
 
 
 def study_tail(m: ArrayLike, alpha: float, factor: float) -> Array:

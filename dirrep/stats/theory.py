@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..base._arguments import Seed, design, floats, level, shaped, whole
+from ..base._arguments import Seed, design, level, whole
+from ..base._inputs import floats, shaped
 from ..base._types import Array, Correction, Method
 from ._corrections import first_majority, rule, third_plus_one
-from ._exact import cutoff, outcomes, rejection_probability
-from ._power import critical_tail, sample_saved
+from ._power import critical_tail, cutoff, outcomes, rejection_probability, sample_saved
 from ._simulate import draw_scores, rate_error
 from ._size import limit_sizes, null_point, study_tail
 

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..base._advice import option
 from ..base._types import Array
-from ._errors import TableError, listed, quoted
+from ..base._wording import listed, option, quoted
+from ._errors import TableError
 from ._layouts import DATA, MISSING, scale_in
 from .files import Grid
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base._advice import option
 from ..base._types import Array
+from ..base._wording import option, quoted
 from ._agreement import FIT, MISFIT, Check, gaps
 from ._cells import Cells, Mask
-from ._errors import Notes, TableError, quoted, remark, warning
+from ._errors import Notes, TableError, remark, warning
 from ._layouts import fits, key, scale_in
 from ._readings import first_usable, read, recast
 from ._roles import role_option

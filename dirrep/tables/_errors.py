@@ -1,11 +1,14 @@
 """What goes wrong with a table, what is noted on the way, and how both are put into words."""
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base._wording import listed
 
 
 class TableError(ValueError):
@@ -60,18 +63,13 @@ def naming(name: str) -> Iterator[None]:
         raise TableError(f"{name}: {error}") from None
 
 
-def printable(text: str) -> str:
-    """Spell out the characters that would steer a terminal or break an SVG file."""
-    controls = "[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
-    return re.sub(controls, lambda match: ascii(match[0])[1:-1], text)
+def skipped_line(rows: Sequence[int] | NDArray[np.integer], reason: str) -> str:
+    count = f"row {rows[0]}" if len(rows) == 1 else f"{len(rows):,} rows ({listed(rows)})"
+    return f"Skipped {count}: {reason}."
 
 
-def quoted(value: object) -> str:
-    text = printable(str(value))
-    return f"'{text}'" if len(text) <= 70 else f"'{text[:67]}...'"
-
-
-def listed(items: Iterable[object], most: int = 8) -> str:
-    """The first few items, separated by commas."""
-    shown = [str(item) for item in islice(items, most + 1)]
-    return ", ".join(shown[:most]) + (" and more" if len(shown) > most else "")
+def skipped_lines(skipped: Iterable[Skipped]) -> list[str]:
+    by_reason: dict[str, list[int]] = {}
+    for row, reason in skipped:
+        by_reason.setdefault(reason, []).append(row)
+    return [skipped_line(rows, reason) for reason, rows in by_reason.items()]

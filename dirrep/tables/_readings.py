@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base._advice import option
 from ..base._types import Array
+from ..base._wording import listed, option
 from ._cells import Cells, Column, Fault, Mask, Problem
-from ._errors import TableError, listed
+from ._errors import TableError
 from ._layouts import fits, scale_in
 from ._roles import Roles, role_option
 from ._routes import ROUTES, SIGN_SOURCES, Convention, Result, Route, sign_of, two_by_two

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base._advice import option
+from ..base._wording import option
 from ._agreement import MISFIT, effect_gap, far_apart, gap, gives_z, opposed
 from ._cells import Mask, distinct, present
 from ._choice import Choice

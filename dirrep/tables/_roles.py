@@ -5,8 +5,8 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ..base._advice import option, shell_word, spoken
-from ._errors import Notes, TableError, listed, printable, quoted, warning
+from ..base._wording import listed, option, printable, quoted, shell_word, spoken
+from ._errors import Notes, TableError, warning
 from ._layouts import FEATURE_COLUMNS, STUDY_COLUMNS, Kind, Layout, fits, key, layouts
 from .files import Grid
 

@@ -100,7 +100,7 @@ def two_by_two(v: Values) -> tuple[Array, Array, Array, Array]:
 
 def _counts(v: Values, _: Convention) -> Iterator[Result]:
     a, b, c, d = two_by_two(v)
-    yield _tested(*_scores.log_odds_ratio(a, b, c, d), measure="log odds ratio")
+    yield _tested(*log_odds_ratio(a, b, c, d), measure="log odds ratio")
     n, m, half = a + b, c + d, 0.5 * (a * b * c * d == 0)
     for x, y, sign in (a, c, 1), (b, d, -1):  # an analysis may count the people with no event
         error = np.sqrt(1 / (x + half) - 1 / (n + 2 * half) + 1 / (y + half) - 1 / (m + 2 * half))
@@ -116,7 +116,7 @@ def _counts(v: Values, _: Convention) -> Iterator[Result]:
 
 def _means(v: Values, c: Convention) -> Iterator[Result]:
     m1, s1, n1, m2, s2, n2 = (v[f"{role}{i}"] for i in "12" for role in ("mean", "sd", "n"))
-    difference, se = _scores.mean_difference(m1, s1, n1, m2, s2, n2)
+    difference, se = mean_difference(m1, s1, n1, m2, s2, n2)
     share = (s1 / se) ** 2 / n1
     welch = 1 / (share**2 / (n1 - 1) + (1 - share) ** 2 / (n2 - 1))
     yield _tested(difference, se, None if c.normal else welch, "mean difference")
@@ -135,7 +135,7 @@ def _means(v: Values, c: Convention) -> Iterator[Result]:
 
 def _correlation(v: Values, _: Convention) -> Iterator[Result]:
     r, n = v["correlation"] if "correlation" in v else np.tanh(v["fisher"]), v["n"]
-    yield _tested(*_scores.fisher_z(r, n), measure="Fisher-transformed correlation")
+    yield _tested(*fisher_z(r, n), measure="Fisher-transformed correlation")
     if "correlation" in v:
         yield _tested(r, (1 - r**2) / np.sqrt(n - 1), measure="correlation")
         yield _tested(r, np.sqrt((1 - r**2) / (n - 2)), n - 2, "correlation")
@@ -235,3 +235,20 @@ SIGN_SOURCES = "sign", "estimate", "ratio", "t", "statistic", "correlation"
 def sign_of(role: str, v: Values, c: Convention) -> Array:
     scale = c.scale if role == "estimate" else "ratio" if role == "ratio" else "difference"
     return np.asarray(np.sign(_on(scale, v[role], v)))
+
+
+def log_odds_ratio(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
+    """The estimate and its standard error. A table that has a zero gets 0.5 in every cell."""
+    cells = np.array([a, b, c, d])
+    cells += 0.5 * (cells == 0).any(axis=0)
+    return np.log(cells[0] * cells[3] / (cells[1] * cells[2])), np.sqrt((1 / cells).sum(axis=0))
+
+
+def mean_difference(
+    mean1: Array, sd1: Array, n1: Array, mean2: Array, sd2: Array, n2: Array
+) -> tuple[Array, Array]:
+    return mean1 - mean2, np.hypot(sd1 / np.sqrt(n1), sd2 / np.sqrt(n2))
+
+
+def fisher_z(correlation: Array, n: Array) -> tuple[Array, Array]:
+    return np.arctanh(correlation), 1 / np.sqrt(n - 3)

@@ -3,7 +3,7 @@
 import numpy as np
 
 import dirrep
-from dirrep.base._names import numbered
+from dirrep.base._wording import numbered
 
 
 def test_a_precise_study_among_coarse_ones_keeps_its_interval():

@@ -13,7 +13,8 @@ from dirrep.batch import _execute, _reproduce
 from dirrep.batch._notebook import Notebook
 from dirrep.batch._project import chapters, code_digest
 from dirrep.chapters.claims import check_claims
-from dirrep.stats import _exact, _size
+from dirrep.stats import _power as _exact
+from dirrep.stats import _size
 
 
 def test_the_claims_and_figures(built):

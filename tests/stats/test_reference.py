@@ -6,7 +6,7 @@ from helpers import ROOT, close, numbers, records
 from scipy.special import ndtr
 
 import dirrep
-from dirrep.genomics import _multiple
+from dirrep.genomics import _procedures
 
 METAREP = {"truncated_0.05": 0.05, "pearson_1": 1}
 SIDES = {"right": 1, "left": -1}
@@ -83,7 +83,7 @@ def test_adafilter(reference, name, rate):
         for rows, adjusted, rejected in zip(sides.values(), expected, found, strict=True):
             assert np.array_equal(rejected, numbers(rows, f"{rate}_reject") == 1)
             inputs = np.log([numbers(rows, "selection_p"), numbers(rows, "filter_p")])
-            assert np.exp(_multiple.adafilter(*inputs, fdr=rate == "fdr")) == close(adjusted)
+            assert np.exp(_procedures.adafilter(*inputs, fdr=rate == "fdr")) == close(adjusted)
 
 
 @pytest.mark.parametrize("name", ["sim_complete", "sim_missing", "singh2002"])
@@ -95,8 +95,8 @@ def test_the_one_sided_classical_procedures(reference, name):
                 p = dirrep.directional_test(SIDES[side] * z, r, method=method).pvalue_positive
                 assert p == close(np.minimum(1, numbers(rows, f"{method}_p")))
                 for rate, adjust in (
-                    ("fwer", _multiple.bonferroni),
-                    ("fdr", _multiple.benjamini_hochberg),
+                    ("fwer", _procedures.bonferroni),
+                    ("fdr", _procedures.benjamini_hochberg),
                 ):
                     rejected = np.exp(adjust(np.log(p))) <= 0.025
                     assert np.array_equal(rejected, numbers(rows, f"{method}_{rate}_reject") == 1)

@@ -12,7 +12,7 @@ from scipy import stats
 
 import dirrep
 from dirrep import directional_test, screen, theory
-from dirrep.base._advice import command_line
+from dirrep.base._wording import command_line
 
 INF, NAN = math.inf, math.nan
 METHODS = list(oracles.COMBINATIONS)

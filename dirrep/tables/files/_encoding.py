@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...base._advice import option
-from .._errors import Notes, TableError, quoted, warning
+from ...base._wording import option, quoted
+from .._errors import Notes, TableError, warning
 from ._bytes import CHUNK, Chunks, peek
 from ._grid import MAX_COLUMNS
 

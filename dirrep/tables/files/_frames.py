@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._errors import TableError, quoted
+from ...base._wording import quoted
+from .._errors import TableError
 from ._grid import Grid, Request, in_memory
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from .._errors import Notes, Skipped, TableError, listed, quoted
+from ...base._wording import listed, quoted
+from .._errors import Notes, Skipped, TableError
 from .._layouts import MISSING, fits, key
 
 HEAD_ROWS = 200  # the header must lie within this many rows of the top

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 import polars as pl
 
-from ...base._advice import option
-from .._errors import TableError, listed, printable, quoted
+from ...base._wording import listed, option, printable, quoted
+from .._errors import TableError
 from .._layouts import DATA
 from ._bytes import Chunks, check_size, gunzipped, peek, saved_chunks, unpacked_limit
 from ._frames import labelled_grid, pandas_grid, parquet_grid, polars_grid

@@ -6,7 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from .._errors import TableError, quoted
+from ...base._wording import quoted
+from .._errors import TableError
 from .._layouts import key
 from ._grid import Grid, Request, as_cells, in_memory
 

@@ -9,7 +9,8 @@ from itertools import chain, islice
 
 import polars as pl
 
-from .._errors import Notes, Skipped, TableError, listed, warning
+from ...base._wording import listed
+from .._errors import Notes, Skipped, TableError, warning
 from .._layouts import DATA, fits
 from ._bulk import split_lines
 from ._bytes import CHUNK, Chunks

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from ...base._advice import option
-from .._errors import TableError, listed, quoted
+from ...base._wording import listed, option, quoted
+from .._errors import TableError
 from ._grid import Block, Grid, Request
 
 _FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from ...base._advice import option
-from .._errors import TableError, listed, quoted, warning
+from ...base._wording import listed, option, quoted
+from .._errors import TableError, warning
 from ._grid import (
     HEAD_ROWS,
     Grid,

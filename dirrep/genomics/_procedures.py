@@ -6,19 +6,81 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
-from ..base._advice import option, spoken
-from ..base._arguments import as_rows, choice, flag, level, shaped, whole
-from ..base._blocks import in_threads, map_sorted
-from ..base._tabular import Tabular
+from ..base._arguments import choice, flag, level, whole
+from ..base._inputs import as_rows, shaped
+from ..base._numerics import log_normal_cdf
+from ..base._results import Tabular
+from ..base._threads import in_threads, map_sorted
 from ..base._types import Array, Correction, Counts, Flags, Method, Procedure, Scores, Validity
+from ..base._wording import option, spoken
 from ..stats._combine import METHODS
 from ..stats._corrections import OURS, Settings, needs_independence, worst_validity
-from ..stats._directional import outcome, signs
-from ..stats._sides import both_sides, stronger
+from ..stats._directional import both_sides, outcome, signs, stronger
 from ..stats._size import log_exact_pvalue
-from ..stats._tails import log_normal_cdf
-from . import _multiple
+
+COFILTER_CUT = 0.1
+
+
+def _by_rank(log_p: Array, adjust: Callable[[Array, Array, int], Array]) -> Array:
+    """Apply adjust(ascending values, their ranks, number tested), and restore the order.
+
+    No adjustment lowers a p-value, so those of 1 or more need no sorting. Sorting values is
+    several times faster than finding their order, which only those that stay below 1 need.
+    """
+    untested = np.isnan(log_p)
+    result = np.where(untested, np.nan, 0.0)
+    ordered = np.sort(log_p[log_p < 0])
+    tested = len(log_p) - int(np.count_nonzero(untested))
+    adjusted = adjust(ordered, np.arange(1.0, len(ordered) + 1), tested)
+    if (below := np.flatnonzero(adjusted < 0)).size:
+        live = np.flatnonzero(log_p <= ordered[below[-1]])
+        result[live[np.argsort(log_p[live])]] = np.minimum(adjusted[: len(live)], 0)
+    return result
+
+
+def _step_up(values: Array) -> Array:
+    """The least value from each place onwards, which gives tied features their highest rank."""
+    return np.minimum.accumulate(values[::-1])[::-1]
+
+
+def bonferroni(log_p: Array) -> Array:
+    return np.asarray(np.minimum(log_p + np.log(max(1, int((~np.isnan(log_p)).sum()))), 0))
+
+
+def holm(log_p: Array) -> Array:
+    return _by_rank(
+        log_p, lambda p, rank, total: np.maximum.accumulate(p + np.log(total + 1 - rank))
+    )
+
+
+def benjamini_hochberg(log_p: Array) -> Array:
+    return _by_rank(log_p, lambda p, rank, total: _step_up(p + np.log(total / rank)))
+
+
+def benjamini_yekutieli(log_p: Array) -> Array:
+    harmonic = special.digamma(max(1, int((~np.isnan(log_p)).sum())) + 1) + np.euler_gamma
+    return np.asarray(np.minimum(benjamini_hochberg(log_p) + np.log(harmonic), 0))
+
+
+def adafilter(log_selection: Array, log_filter: Array, *, fdr: bool) -> Array:
+    """Wang et al. (2022): count only the features whose filter value is at most this one's."""
+    filters = np.sort(log_filter[log_filter < 0])
+
+    def adjust(selection: Array, rank: Array, total: int) -> Array:
+        passed = np.searchsorted(filters, selection, side="right")
+        return _step_up(selection + np.log(passed / rank)) if fdr else selection + np.log(passed)
+
+    return _by_rank(log_selection, adjust)
+
+
+def cofilter(log_p: Array) -> Array:
+    """Dickhaus et al. (2026): Benjamini-Hochberg on the rescaled p-values that pass the cut."""
+    result = np.where(np.isnan(log_p), np.nan, 0.0)
+    kept = log_p <= np.log(COFILTER_CUT)
+    result[kept] = benjamini_hochberg(log_p[kept] - np.log(COFILTER_CUT))
+    return result
 
 
 class Adjustment(NamedTuple):
@@ -41,17 +103,17 @@ PROCEDURES: dict[Procedure, Adjustment] = {
         "Hochberg 1995), or if their directional p-values are positively regression dependent "
         "(Benjamini and Yekutieli 2001), which positively correlated z-scores do not ensure. "
         f"{_SIGNS} if the features are independent; otherwise the sign is not covered",
-        _multiple.benjamini_hochberg,
+        benjamini_hochberg,
     ),
     "by": Adjustment(
         "Benjamini–Yekutieli",
         f"controls the false discovery rate {_ANY} (Benjamini and Yekutieli 2001). {_SIGNS}",
-        _multiple.benjamini_yekutieli,
+        benjamini_yekutieli,
     ),
     "bonferroni": Adjustment(
         "Bonferroni",
         f"controls the family-wise error rate {_ANY}. {_SIGNS}",
-        _multiple.bonferroni,
+        bonferroni,
         family_wise=True,
     ),
     "holm": Adjustment(
@@ -59,7 +121,7 @@ PROCEDURES: dict[Procedure, Adjustment] = {
         f"controls the family-wise error rate {_ANY} (Holm 1979), for the claim that r effects "
         "share a sign. The declared sign is not covered: with wrong signs counted, dependent "
         "features can take the rate above α",
-        _multiple.holm,
+        holm,
         family_wise=True,
     ),
     "adafilter-fdr": Adjustment(
@@ -67,7 +129,7 @@ PROCEDURES: dict[Procedure, Adjustment] = {
         "controls the false discovery rate as the number of weakly dependent features grows; "
         "for finitely many independent ones, the proved bound has an extra logarithmic factor "
         f"(Wang et al. 2022). {_SIGNS}",
-        partial(_multiple.adafilter, fdr=True),
+        partial(adafilter, fdr=True),
         method="bonferroni",
         filters="controls the false discovery rate as the number of independent features grows; "
         f"nothing is proved for finitely many, or for dependent ones. {_SIGNS}",
@@ -76,7 +138,7 @@ PROCEDURES: dict[Procedure, Adjustment] = {
         "AdaFilter (FWER)",
         "controls the family-wise error rate if the features are independent (Wang et al. 2022). "
         f"{_SIGNS}",
-        partial(_multiple.adafilter, fdr=False),
+        partial(adafilter, fdr=False),
         family_wise=True,
         method="bonferroni",
         filters=f"controls the family-wise error rate if the features are independent. {_SIGNS}",
@@ -87,7 +149,7 @@ PROCEDURES: dict[Procedure, Adjustment] = {
         "p-values meet the hazard rate conditions of Dickhaus et al. (2026); its basic guarantee "
         "is for uniform null p-values, which an effect of the opposite sign does not give. "
         f"{_SIGNS} under those conditions",
-        _multiple.cofilter,
+        cofilter,
         method="fisher",
     ),
 }

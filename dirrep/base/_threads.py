@@ -1,16 +1,18 @@
-"""Apply a formula to sorted rows, in blocks that fit the cache, on all cores."""
+"""Work in threads, which pays because NumPy, SciPy and Polars release the interpreter."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
 
-from ._types import Array, Counts
-
-_BLOCK_CELLS = 2**18
+from ._types import (
+    Array,
+    Counts,
+)
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
@@ -35,6 +37,23 @@ def in_threads(
     context = copy_context()
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(lambda item: context.copy().run(work, item), items))
+
+
+def ahead(items: Iterator[_Item]) -> Iterator[_Item]:
+    """The same items. A thread prepares the next while the caller works on this one."""
+    context = copy_context()
+
+    def fetch() -> list[_Item]:
+        return context.run(list, islice(items, 1))
+
+    with ThreadPoolExecutor(1) as worker:
+        coming = worker.submit(fetch)
+        while ready := coming.result():
+            coming = worker.submit(fetch)
+            yield ready.pop()  # so that nothing here keeps a large item alive
+
+
+_BLOCK_CELLS = 2**18
 
 
 def map_sorted(

@@ -1,6 +1,7 @@
-"""Results that keep their input's labels, and turn into data frames."""
+"""What all results share: how they show themselves, and how they become data frames."""
 
 from collections.abc import Collection, Hashable
+from html import escape
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -8,9 +9,36 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import Origin
-from ._display import Result
-from ._labels import entries, keys, levels
+from ._inputs import Origin, entries, keys, levels
+from ._wording import format_pvalue
+
+
+class Result:
+    """Shows a result's main fields, and the theorem that it rests on, in a notebook."""
+
+    _shown: ClassVar[tuple[str, ...]]
+
+    @property
+    def reason(self) -> str:
+        """What the result rests on."""
+        raise NotImplementedError
+
+    def _text(self, field: str) -> str:
+        value = getattr(self, field)
+        if np.ndim(value):
+            return np.array2string(value, threshold=12, precision=4, separator=", ")
+        if field == "pvalue":
+            return format_pvalue(getattr(self, "log_pvalue"), 7)  # noqa: B009
+        return f"{value:.7g}" if isinstance(value, float) else repr(value)
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{field}={self._text(field)}" for field in self._shown)
+        return f"{type(self).__name__}({fields})"
+
+    def _repr_html_(self) -> str:
+        lines = "<br>".join(f"<b>{field}</b>: {escape(self._text(field))}" for field in self._shown)
+        return f'<div class="dirrep"><p>{lines}</p><p>{escape(self.reason)}</p></div>'
+
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,10 +1,12 @@
-"""Logarithms of tail areas that stay accurate after the areas themselves underflow."""
+"""Numerical tools: tail areas that stay accurate far from the centre, and bisection."""
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..base._types import Array, Counts
+from ._types import Array, Counts
 
 _TINY = 1e-280
 _SHORT_SUM = 20  # up to this shape, a finite sum is faster than SciPy's general function
@@ -50,6 +52,11 @@ def _far_gamma_tail(shape: Array, x: Array) -> Array:
     return np.where(np.isinf(x), -np.inf, last + np.log(total))
 
 
+def any_of(count: ArrayLike, chance: ArrayLike) -> Array:
+    """1 - (1 - chance)^count, without cancellation."""
+    return np.asarray(-np.expm1(special.xlog1py(count, np.negative(chance))))
+
+
 def beta_cdf(a: int | Counts, b: Counts, x: Array) -> Array:
     """P(Beta(a, b) ≤ x), for whole a and b: the chance of a successes before b failures."""
     if b.ndim or b > _SHORT_SUM:
@@ -83,6 +90,8 @@ def log_t_tail(t: Array, df: Array) -> Array:
     return result
 
 
-def any_of(count: ArrayLike, chance: ArrayLike) -> Array:
-    """1 - (1 - chance)^count, without cancellation."""
-    return np.asarray(-np.expm1(special.xlog1py(count, np.negative(chance))))
+def _solve(rising: Callable[[float], float], target: float, low: float, high: float) -> float:
+    """Bisect to the last digit, and return the side that does not exceed the target."""
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if rising(middle) <= target else (low, middle)
+    return low

@@ -1,0 +1,119 @@
+"""The pieces from which messages are made: options, names, lists, counts and p-values."""
+
+import math
+import re
+import shlex
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import islice
+from typing import overload
+
+from ._types import Array, Flags
+
+_COMMAND_LINE = ContextVar("command_line", default=False)
+
+
+@contextmanager
+def command_line() -> Iterator[None]:
+    """Inside this, messages speak to the user of the command."""
+    token = _COMMAND_LINE.set(True)
+    try:
+        yield
+    finally:
+        _COMMAND_LINE.reset(token)
+
+
+def spoken(option: str, argument: str) -> str:
+    """Whichever of the two forms the present user would type."""
+    return option if _COMMAND_LINE.get() else argument
+
+
+def shell_word(text: str) -> str:
+    """Quoted so that it can be pasted into a shell."""
+    if re.fullmatch(r"[\w.,+-]+", text):
+        return text
+    return f'"{text}"' if re.fullmatch(r"[\w =.,:;/()%+<>#-]*", text) else shlex.quote(text)
+
+
+def option(name: str, value: object = None) -> str:
+    """``--scale ratio`` or ``scale='ratio'``; with no value, ``--scale`` or ``scale=``."""
+    flag = f"-{name}" if name == "r" else f"--{name.replace('_', '-')}"
+    if value is None:
+        return spoken(flag, f"{name}=")
+    words = flag if value is True else f"{flag} {shell_word(str(value))}"
+    return spoken(words, f"{name}={value!r}")
+
+
+def printable(text: str) -> str:
+    """Spell out the characters that would steer a terminal or break an SVG file."""
+    controls = "[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+    return re.sub(controls, lambda match: ascii(match[0])[1:-1], text)
+
+
+def quoted(value: object) -> str:
+    text = printable(str(value))
+    return f"'{text}'" if len(text) <= 70 else f"'{text[:67]}...'"
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, separated by commas."""
+    shown = [str(item) for item in islice(items, most + 1)]
+    return ", ".join(shown[:most]) + (" and more" if len(shown) > most else "")
+
+
+def clipped(name: str, most: int) -> str:
+    """A long name loses its middle."""
+    text, head = printable(name), (most - 1) // 2
+    return text if len(text) <= most else f"{text[:head]}…{text[head + 1 - most :]}"
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """Studies keep one number in every table and figure, unless their names end in it."""
+    pairs = list(enumerate(names, 1))
+    needless = len(names) == 1 or all(name.endswith(f" {number}") for number, name in pairs)
+    return [name if needless else f"{number}: {name}" for number, name in pairs]
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+DIRECTIONS = {1: "positive", -1: "negative", 0: "none"}
+
+
+@overload
+def underflows(log_pvalue: float) -> bool: ...
+@overload
+def underflows(log_pvalue: Array) -> Flags: ...
+def underflows(log_pvalue: float | Array) -> bool | Flags:
+    """Is the p-value above 0, but too small to be trusted to a double?"""
+    return (log_pvalue < -700) & (log_pvalue > -math.inf)
+
+
+def format_pvalue(log_pvalue: float, digits: int = 3) -> str:
+    """Write a p-value, given its natural logarithm, so that a tiny one never reads as 0.
+
+    Returns:
+        The p-value as text, to that many significant digits.
+
+    >>> format_pvalue(-4.0), format_pvalue(-2000.0)
+    ('0.0183', '2.58e-869')
+    """
+    if log_pvalue == -math.inf:
+        return "<1e-308"
+    if not underflows(log_pvalue):
+        return f"{math.exp(log_pvalue):.{digits}g}"
+    exponent, fraction = divmod(log_pvalue / math.log(10), 1)
+    mantissa, carry = f"{10**fraction:.{digits - 1}e}".split("e")
+    return f"{mantissa}e{int(exponent) + int(carry)}"
+
+
+def doubt(validity: str) -> str:
+    """What to add to a conclusion whose test may not hold its level."""
+    return "" if validity == "valid" else f" Do not report this: the test is {validity}."
+
+
+def sentences(parts: Iterable[str]) -> str:
+    """Join the distinct sentences, in order."""
+    return " ".join(dict.fromkeys(parts))
