@@ -90,8 +90,19 @@ def log_t_tail(t: Array, df: Array) -> Array:
     return result
 
 
-def _solve(rising: Callable[[float], float], target: float, low: float, high: float) -> float:
-    """Bisect to the last digit, and return the side that does not exceed the target."""
+def log_binomial(k: ArrayLike, n: ArrayLike, chance: ArrayLike) -> Array:
+    """log P(Binomial(n, chance) = k)."""
+    k, n = np.asarray(k), np.asarray(n)
+    log_choose = -np.log(n + 1) - special.betaln(k + 1, n - k + 1)
+    failures = special.xlog1py(n - k, np.negative(chance))
+    return np.asarray(log_choose + special.xlogy(k, chance) + failures)
+
+
+def bisect(holds: Callable[[float], bool], low: float, high: float) -> float:
+    """The last number at which ``holds`` is true, given that it is at low and is not at high."""
     while low < (middle := (low + high) / 2) < high:
-        low, high = (middle, high) if rising(middle) <= target else (low, middle)
+        if holds(middle):
+            low = middle
+        else:
+            high = middle
     return low

@@ -6,6 +6,8 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from .. import __version__
 
 _RECORDED = ("numpy", "scipy", "matplotlib", "polars", "papermill", "ipywidgets", "jupyter-book")
@@ -17,12 +19,24 @@ def versions() -> dict[str, str]:
     return {"dirrep": __version__, "python": platform.python_version(), **packages}
 
 
-def storable(value: Any) -> Any:
-    """A value as strict JSON can hold it: infinities as text, and NaN as null."""
+def storable(value: Any, *, keep_infinity: bool = True) -> Any:
+    """A value as strict JSON can hold it.
+
+    NaN becomes null. An infinity becomes text, or null too if it is not to be kept.
+
+    >>> storable({"z": (1.5, math.nan, -math.inf)})
+    {'z': [1.5, None, '-inf']}
+    """
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
     if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
+        return str(value) if keep_infinity and math.isinf(value) else None
+    if value is None or isinstance(value, str | int | float):
+        return value
     if isinstance(value, dict):
-        return {str(key): storable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | set):
-        return list(map(storable, sorted(value, key=repr) if isinstance(value, set) else value))
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+        return {str(k): storable(item, keep_infinity=keep_infinity) for k, item in value.items()}
+    if isinstance(value, set):
+        value = sorted(value, key=repr)
+    if isinstance(value, list | tuple):
+        return [storable(item, keep_infinity=keep_infinity) for item in value]
+    return str(value)

@@ -52,8 +52,8 @@ def printable(text: str) -> str:
 
 
 def quoted(value: object) -> str:
-    text = printable(str(value))
-    return f"'{text}'" if len(text) <= 70 else f"'{text[:67]}...'"
+    """A user's text in quotation marks, for a message."""
+    return f"'{clipped(str(value), 70)}'"
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

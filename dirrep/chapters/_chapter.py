@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from ..base import _html
 from ..base._output import to_csv
-from ..base._records import versions
+from ..base._records import storable, versions
 from ..base._style import Picture, image_tag, reference_line, styled
 from . import FIGURE_MARK, FIGURES_VARIABLE, RECORD_KEY
 from ._ranges import check_ranges
@@ -111,8 +111,7 @@ class Chapter:
     def record(self, **values: Any) -> None:
         """Keep scalars, which become columns of a sweep's ``results.csv``."""
         plain = {name: np.asarray(value).item() for name, value in values.items()}
-        odd = {"nan": None, "inf": "inf", "-inf": "-inf"}  # which JSON cannot hold as numbers
-        _show("", values={name: odd.get(repr(value), value) for name, value in plain.items()})
+        _show("", values=storable(plain))
 
     def check(self) -> None:
         """Check this chapter's claims at their own fixed settings, and raise if any fails."""

@@ -3,23 +3,19 @@
 import numpy as np
 from scipy import special
 
-from ..base._types import Array, Counts
+from ..base._numerics import log_binomial
+from ..base._types import Array
 from ..stats._power import cutoff, outcomes
 
 _NEGLIGIBLE = 1e-10
 
 
-def _binomial(k: Counts, size: int | Counts, chance: Array) -> Array:
-    log_choose = -np.log(size + 1) - special.betaln(k + 1, size - k + 1)
-    return np.asarray(
-        np.exp(log_choose + special.xlogy(k, chance) + special.xlog1py(size - k, -chance))
-    )
-
-
 def _rare(size: int, chance: Array) -> Array:
     """Binomial probabilities along a new last axis, which ends where the tail is negligible."""
     tail = special.bdtrc(np.arange(size + 1), size, chance.max())
-    return _binomial(np.arange(np.argmax(tail < _NEGLIGIBLE) + 1), size, chance[..., None])
+    return np.exp(
+        log_binomial(np.arange(np.argmax(tail < _NEGLIGIBLE) + 1), size, chance[..., None])
+    )
 
 
 def _short(wrong: Array, size: int, right: Array, r: int, others: int) -> Array:
@@ -45,7 +41,7 @@ def edge_error(n: int, r: int, negatives: int, effects: Array, q: Array) -> Arra
     i, j = _rare(r - 1, wrong), _rare(negatives, wrong)
     one_side = _rare(nulls, q)
     k = np.arange(one_side.shape[-1])
-    other_side = _binomial(k, nulls - k[:, None], (q / (1 - q))[:, None, None])
+    other_side = np.exp(log_binomial(k, nulls - k[:, None], (q / (1 - q))[:, None, None]))
     both_sides = one_side[..., None] * other_side
 
     ups = np.arange(j.shape[-1])[:, None] + k

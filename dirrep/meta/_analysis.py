@@ -264,7 +264,12 @@ class Analysis:
 
     def __repr__(self) -> str:
         conclusion, *beside = self.answer
-        return _terminal.blocks([conclusion], beside, self.study_table, *self._closing)
+        return _terminal.blocks(
+            _terminal.paragraphs(conclusion),
+            _terminal.paragraphs(*beside),
+            _terminal.table(self.study_table),
+            *(_terminal.paragraphs(*block) for block in self._closing),
+        )
 
     def _repr_html_(self) -> str:
         notes = _html.paragraphs(*(line for block in self._closing for line in block))

@@ -3,11 +3,13 @@
 import json
 import math
 import re
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import __version__
+from ..base._records import storable
 from ..base._wording import format_pvalue, underflows
 
 if TYPE_CHECKING:
@@ -17,13 +19,7 @@ FORMAT_VERSION = 1
 _ENCODER = json.JSONEncoder(allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no arrays, and no number that is not finite."""
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, np.ndarray | tuple):
-        return list(map(_plain, np.asarray(value).tolist()))
-    return value
+_plain = partial(storable, keep_infinity=False)
 
 
 def _fields(result: Any, names: str) -> dict[str, Any] | None:

@@ -11,6 +11,7 @@ from scipy import special
 
 from ..base._arguments import choice, level, whole
 from ..base._inputs import together
+from ..base._numerics import bisect
 from ..base._results import Result
 from ..base._types import Alternative, Array, Correction, Counts
 from ..base._wording import option
@@ -75,10 +76,7 @@ def _reml(y: Array, v: Array) -> float:
     peaks = [] if rising[0] else [0.0]
     for index in np.flatnonzero(rising[:-1] & ~rising[1:]):
         low, high = grid[index : index + 2]
-        for _ in range(52):
-            middle = (low + high) / 2
-            low, high = (middle, high) if _restricted(y, v, middle)[1] > 0 else (low, middle)
-        peaks.append(float(low))
+        peaks.append(float(bisect(lambda tau2: _restricted(y, v, tau2)[1] > 0, low, high)))
     return max(peaks, key=lambda tau2: _restricted(y, v, tau2)[0])
 
 

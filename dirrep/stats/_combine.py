@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..base._arguments import between, choice
 from ..base._numerics import (
     any_of,
+    log_binomial,
     log_gamma_tail,
 )
 from ..base._references import Sentence
@@ -87,8 +87,7 @@ def _at_most(log_p: Array, tau: float) -> Array:
 
 def _truncated_term(j: Counts, log_w: Array, m: int | Counts, tau: float) -> Array:
     """log P(just j of m uniform p-values are at most tau, and their product is at most w)."""
-    log_choose = -np.log(m + 1) - special.betaln(j + 1, m - j + 1)
-    log_mass = log_choose + j * np.log(tau) + special.xlog1py(m - j, -tau)
+    log_mass = log_binomial(j, m, tau)
     return np.asarray(log_mass + log_gamma_tail(j, np.maximum(j * np.log(tau) - log_w, 0)))
 
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from ..base._arguments import between, choice, design, level, whole
 from ..base._inputs import as_rows, shaped
-from ..base._numerics import _solve, any_of
+from ..base._numerics import any_of, bisect
 from ..base._types import Array, Correction, Counts, ManySets, Method, OneSet, Scores, Side
 from ._combine import METHODS
 from ._corrections import Settings
@@ -143,7 +143,7 @@ def critical_tail(
     factor = Settings(method, correction, 1, correlated).checked().rule(n, r).factor
     if factor is None:
         doubled = float(study_tail(m, alpha, 2))
-        return _solve(lambda q: float(exact_size(n, r, np.asarray(q))), alpha, doubled, alpha)
+        return bisect(lambda q: float(exact_size(n, r, np.asarray(q))) <= alpha, doubled, alpha)
     sidak = method == "sidak"
     return float(any_of(1 / m, alpha / factor) if sidak else study_tail(m, alpha, factor))
 
@@ -248,4 +248,4 @@ def required_effect(
     def reached(effect: float) -> float:
         return float(crossing_probability(np.where(has_effect, effect, 0.0), r, q, "positive"))
 
-    return _solve(reached, power, 0, float(cutoff(q)) + 40)
+    return bisect(lambda effect: reached(effect) <= power, 0, float(cutoff(q)) + 40)
