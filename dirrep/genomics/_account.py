@@ -49,7 +49,7 @@ def _strand_doubts(aligned: Aligned, same_strand: bool) -> Iterator[str]:
 def account(
     member: Member, aligned: Aligned | None, labels: pl.Series, shared: Mask, same_strand: bool
 ) -> tuple[FileAccount, list[str]]:
-    placed, file, notes = member.placed, member.file, list(member.file.notes.warnings)
+    placed, file, notes = member.placed, member.file, list(member.file.warnings)
     used = placed.fate == USED
     reasons = {_REPEATED: placed.fate == REPEATED, _COPY: placed.fate == COPY}
     events = {"repeated": reasons[_REPEATED] | reasons[_COPY]}

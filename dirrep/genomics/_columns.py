@@ -7,7 +7,7 @@ import polars as pl
 
 from ..base._wording import option
 from ..tables._cells import holds, present
-from ..tables._errors import Notes, TableError, warning
+from ..tables._errors import Notes, TableError
 from ..tables._layouts import fits, known_headers
 from ..tables._readings import check_route
 from ..tables._roles import Roles, assign, called, named_columns, one_called, recognise, role_option
@@ -31,6 +31,7 @@ class Opened:
     grid: Grid
     named: Mapping[str, int]
     where: Mapping[int, object]
+    #: Apart from the grid's notes, which another thread adds to as it reads the blocks.
     notes: Notes
 
 
@@ -45,12 +46,13 @@ def open_study(study: Study) -> Opened:
         r: h for r, hs in study.shared.columns.items() for h in reversed(hs) if called(grid, h)
     }
     own = {role: names[0] for role, names in study.own.columns.items()}
-    named, notes = named_columns(
-        grid, {r: h for r, h in fitting.items() if h not in own.values()} | own
+    notes = Notes()
+    named = named_columns(
+        grid, {r: h for r, h in fitting.items() if h not in own.values()} | own, notes
     )
     where = {n: v for n, v in study.shared.where.items() if called(grid, n)} | dict(study.own.where)
     chosen = {one_called(grid, name, option("where")): value for name, value in where.items()}
-    return Opened(study, grid, named, chosen, grid.notes + notes)
+    return Opened(study, grid, named, chosen, notes)
 
 
 def are_whole(cells: pl.Series) -> bool:
@@ -152,8 +154,8 @@ def _allele_like(grid: Grid) -> list[int]:
     return grid.having("{alleles}") or (letters if len(letters) > 1 else varied)
 
 
-def _with_alleles(roles: Roles, default: Roles) -> tuple[Roles, Notes]:
-    grid, notes = roles.grid, Notes()
+def _with_alleles(roles: Roles, default: Roles, notes: Notes) -> Roles:
+    grid = roles.grid
     pair = [default.columns.get(role) for role in ("effect_allele", "other_allele")]
     for role, twin in ("effect_allele", "other_allele"), ("other_allele", "effect_allele"):
         if role not in roles.candidates and roles.columns.get(twin) in pair:
@@ -170,18 +172,18 @@ def _with_alleles(roles: Roles, default: Roles) -> tuple[Roles, Notes]:
         name = roles.columns.get("feature")
         cells = present(grid.sample[str(name)]) if name is not None else pl.Series(dtype=pl.String)
         if "packed" not in roles.candidates and holds(cells, rf"^rs\d+$|{PACKED_NAME}").any():
-            notes = warning(
+            notes.warn(
                 "It names variants but has no alleles, so its signs cannot be aligned. They are "
                 "right only if every file counts the same allele."
             )
-        return roles, notes
+        return roles
     if other is None and is_open(roles) and not {"ref", "alt"} <= roles.columns.keys():
         raise TableError(
             f"{grid.title(effect)} may or may not be the effect allele, and there is no other; "
             f"name the columns with {options}, or only the first if the file has one"
         )
     if pair[0] not in (None, effect) and not (default.layout.open_allele and is_open(default)):
-        notes = warning(
+        notes.warn(
             f"In the layout {roles.layout.name} the effect allele is {grid.title(pair[0] or 0)}, "
             f"but {grid.title(effect)} was named, which may reverse every sign. If that was meant "
             f"for another file, give each its own columns with {option('manifest')}."
@@ -192,7 +194,7 @@ def _with_alleles(roles: Roles, default: Roles) -> tuple[Roles, Notes]:
             grid.headers[frequency], "{effect_frequencies}"
         )
         roles = roles.changed(counted_allele=[pair[0] or 0] * tied)
-    return roles, notes
+    return roles
 
 
 def is_open(roles: Roles) -> bool:
@@ -204,7 +206,7 @@ def is_open(roles: Roles) -> bool:
     return not named and fits(roles.grid.headers[effect], "{open_alleles}")
 
 
-def study_roles(file: Opened) -> tuple[Roles, Notes]:
+def study_roles(file: Opened) -> Roles:
     grid = file.grid
     layout = recognise(grid, "features", file.named.values())
     default = assign(grid, layout, {})
@@ -239,4 +241,4 @@ def study_roles(file: Opened) -> tuple[Roles, Notes]:
         lettered = "packed" in layout.roles and parts.field("alt").count() > 0
         wanted = lettered or (not placed and parts.field("position").count() > 0)
         roles = roles.changed(packed=[index] * lettered, packed_place=[index] * wanted)
-    return _with_alleles(roles, default)
+    return _with_alleles(roles, default, file.notes)

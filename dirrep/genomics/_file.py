@@ -11,7 +11,7 @@ import polars as pl
 from ..base._threads import ahead
 from ..base._wording import listed, option
 from ..tables._cells import holds, numbers
-from ..tables._errors import Notes, TableError, warning
+from ..tables._errors import Notes, TableError
 from ..tables._roles import Roles, role_option
 from ._columns import Opened
 from ._rows import (
@@ -47,7 +47,7 @@ class StudyFile:
     left_out: pl.DataFrame  #: "row", "feature" and "reason".
     counts: Mapping[str, int]
     how: str
-    notes: Notes
+    warnings: list[str]
     splitter: str  #: Advice on a column that may split the file into several analyses.
 
 
@@ -115,8 +115,8 @@ def _part(plan: Plan, cells: pl.DataFrame, book: Codebook, sign: int) -> _Part:
     )
 
 
-def _value_doubts(z: pl.Series, plan: Plan, sign: int, signless: int) -> Notes:
-    grid, columns, notes = plan.roles.grid, plan.numeric, Notes()
+def _value_doubts(z: pl.Series, plan: Plan, sign: int, signless: int, notes: Notes) -> None:
+    grid, columns = plan.roles.grid, plan.numeric
     if z.is_nan().all():
         raise TableError(
             f"no row has a usable value in {listed(map(grid.title, columns.values()))}"
@@ -133,15 +133,14 @@ def _value_doubts(z: pl.Series, plan: Plan, sign: int, signless: int) -> Notes:
                 f"no value in column {grid.title(columns[role])} is below 0, so it may have lost "
                 f"its signs; name them with {role_option('sign')}, or else give {role_option(role)}"
             )
-        notes += warning(
+        notes.warn(
             "Every effect has one sign. Check the scale, and that the file was not cut to one side."
         )
     if signless:
-        notes += warning(
+        notes.warn(
             f"In {signless:,} rows the estimate is rounded to no effect, although p is below 0.05. "
             "They have no sign, and count as z = 0; give more digits."
         )
-    return notes
 
 
 def _account(file: Opened, plan: Plan, notes: Notes) -> Iterator[str]:
@@ -169,15 +168,14 @@ def read_file(file: Opened, roles: Roles, book: Codebook) -> tuple[pl.DataFrame,
     seen = {index: pl.Series(dtype=pl.String) for index in grid.having("{contrasts}")}
     settled, parts, rows = None, [], 0
     gone: list[pl.DataFrame] = []
-    for cells, said in ahead(grid.blocks(sorted({*places.values(), *wanted, *seen}))):
-        rows, notes = rows + len(cells), notes + said
+    for cells in ahead(grid.blocks(sorted({*places.values(), *wanted, *seen}))):
+        rows += len(cells)
         cells, others = chosen(file, cells, places.get("feature"), probe, wanted)
         gone += others
         if cells.is_empty():
             continue
         if settled is None:
-            settled, said = plan(file.study, roles, cells.head(2000))
-            notes += said
+            settled = plan(file.study, roles, cells.head(2000), notes)
         for index, values in seen.items():
             more = cells[str(index)].cast(pl.String).drop_nulls().unique(maintain_order=True)
             seen[index] = pl.concat([values, more]).unique(maintain_order=True).head(20)
@@ -197,12 +195,12 @@ def read_file(file: Opened, roles: Roles, book: Codebook) -> tuple[pl.DataFrame,
         first = next(part.complaint for part in parts if part.complaint)
         many = f"{faulty:,} of {len(table):,} rows are faulty, which is too many for failed fits"
         raise TableError(f"{first}. {many}")
-    notes += _value_doubts(table["z"], settled, sign, counts.pop("signless"))
+    _value_doubts(table["z"], settled, sign, counts.pop("signless"), notes)
     if "locus" in table:
         locus = with_sex_chromosomes(table["locus"].to_numpy(), roles.layout.chromosome_25)
         table = table.with_columns(locus=locus)
-    dropped = left_out([*gone, *(each for part in parts for each in part.gone)], notes.skipped)
+    dropped = left_out([*gone, *(each for part in parts for each in part.gone)], grid.notes.skipped)
     counts.update(rows=rows, headers=int((dropped["reason"] == HEADER).sum()))
-    notes += date_doubts(table["name"])
+    date_doubts(table["name"], notes)
     how = " ".join(_account(file, settled, notes))
-    return table, StudyFile(dropped, counts, how, notes, advice)
+    return table, StudyFile(dropped, counts, how, grid.notes.warnings + notes.warnings, advice)

@@ -88,9 +88,9 @@ def _study_columns(file: Opened, name: int | None) -> tuple[list[int], list[str]
 def read_matrix(file: Opened) -> Features:
     grid, study, name = file.grid, file.study, _name_column(file)
     columns, said = _study_columns(file, name)
-    blocks = list(grid.blocks(sorted({*columns, *file.where, *([] if name is None else [name])})))
-    notes = sum((block.notes for block in blocks), file.notes)
-    cells = pl.concat(block.cells for block in blocks)
+    cells = pl.concat(
+        grid.blocks(sorted({*columns, *file.where, *([] if name is None else [name])}))
+    )
     total = len(cells)
     cells, gone = chosen(file, cells, name, columns[0], conditions(file, None))
     if cells.is_empty():
@@ -115,7 +115,8 @@ def read_matrix(file: Opened) -> Features:
         row[:] = -column.value if study.reverse else column.value
 
     studies = tuple(grid.headers[index] for index in columns)
-    said = [*notes.warnings, *said, *date_doubts(labels).warnings]
+    date_doubts(labels, file.notes)
+    said = [*grid.notes.warnings, *said, *file.notes.warnings]
     if (repeated := labels.is_duplicated()).any():
         which = distinct(labels.filter(repeated))
         said.append(f"some features are repeated ({which}). Each row was tested apart.")
@@ -131,5 +132,5 @@ def read_matrix(file: Opened) -> Features:
         f"from {'the row numbers' if name is None else grid.title(name)}."
     )
     counts = {"rows": total, "used": len(labels), "repeated": int(repeated.sum())}
-    account = file_account(study.name, how, counts, study.path, left_out(gone, notes.skipped))
+    account = file_account(study.name, how, counts, study.path, left_out(gone, grid.notes.skipped))
     return Features(labels, z.T, studies, None, (account,), tuple(warnings), checks=checks)

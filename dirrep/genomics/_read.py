@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -60,12 +59,9 @@ def _joined(
 ) -> Features:
     # Roles, from each file's first rows.
     names, roles, book = [file.study.name for file in files], [], Codebook()
-    files = list(files)
     for number, file in enumerate(files):
         with naming(names[number]):
-            found, notes = study_roles(file)
-        roles.append(found)
-        files[number] = replace(file, notes=file.notes + notes)
+            roles.append(study_roles(file))
     if all(
         {"gene_id", "gene"} & each.columns.keys() and "effect_allele" in each.columns
         for each in roles

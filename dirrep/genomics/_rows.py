@@ -6,7 +6,7 @@ import polars as pl
 
 from ..base._wording import listed, quoted
 from ..tables._cells import distinct, holds, matching, tidy
-from ..tables._errors import Notes, Skipped, TableError, warning
+from ..tables._errors import Notes, Skipped, TableError
 from ..tables._roles import Roles, role_option, where_option
 from ._columns import Opened
 
@@ -100,15 +100,15 @@ def splitter(roles: Roles, seen: Mapping[int, pl.Series]) -> str:
     return ""
 
 
-def date_doubts(labels: pl.Series) -> Notes:
+def date_doubts(labels: pl.Series, notes: Notes) -> None:
     if labels.head(1000).str.starts_with("rs").any():
-        return Notes()
+        return
     dates, whole = holds(labels, _DATE), holds(labels, r"^\d+$")
     if whole.mean() <= 0.5:  # among symbols, such a number is a spreadsheet's count of days
         dates = dates | holds(labels, r"^(3[6-9]|4\d)\d{3}$")
     if not dates.any():
-        return Notes()
-    return warning(
+        return
+    notes.warn(
         f"Some names look like dates ({distinct(labels.filter(dates))}). A spreadsheet may have "
         "turned gene symbols such as SEPT2 into them, and they will not match other files' names."
     )

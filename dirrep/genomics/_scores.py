@@ -13,7 +13,7 @@ from ..tables._agreement import FIT, far_apart, gap
 from ..tables._cells import Cells, Column, Fault, Mask, Notation, Problem, numbers, rounding
 from ..tables._choice import choose
 from ..tables._conventions import Stated, settle
-from ..tables._errors import Notes, TableError, remark, warning
+from ..tables._errors import Notes, TableError
 from ..tables._layouts import DATA, scale_in
 from ..tables._readings import NUMERIC, Reading, read
 from ..tables._reconcile import conflicts, in_words
@@ -98,29 +98,29 @@ def _floor(p: Column | None) -> float:
     return float(-special.ndtri(slack.min() / 2)) if fixed else _SMALLEST
 
 
-def _check(readings: list[Reading], named: bool) -> Notes:
+def _check(readings: list[Reading], named: bool, notes: Notes) -> None:
     """Sizes are left to the program's p-value. Signs, and a column of z-scores, must agree."""
-    chosen, notes = choose(readings), Notes()
+    chosen = choose(readings)
     for conflict in conflicts(chosen, computed=False):
         if conflict.weight != "size" and conflict.rows.mean() >= _TOLERATED:
             if not named:
                 raise TableError(f"the {in_words(conflict, chosen)}")
-            notes += warning(f"The {in_words(conflict, chosen)}.")
-    return notes
+            notes.warn(f"The {in_words(conflict, chosen)}.")
 
 
-def plan(study: Study, roles: Roles, sample: pl.DataFrame) -> tuple[Plan, Notes]:
+def plan(study: Study, roles: Roles, sample: pl.DataFrame, notes: Notes) -> Plan:
     used = [sample[str(i)] for role, i in roles.columns.items() if role in (*NUMERIC, "frequency")]
     notation = Notation.of(roles.grid, used, study.decimal)
     everything = _cells(roles, sample, notation)
     cells = _cells(roles, sample.gather_every(1 + len(sample) // _SETTLED_ON), notation)
     named = roles.named - {"estimate"} if roles.layout.suffixed else roles.named
     stated = Stated(named, _scale(study, roles, everything), log_errors=True)
-    convention, said, assumed = settle(cells, stated)
-    notes = Notes(remarks=said.remarks)  # among so many rows, a few fit anything by chance
+    said = Notes()
+    convention, assumed = settle(cells, stated, said)
+    notes.remarks += said.remarks  # among so many rows, a few fit anything by chance
     choices = frozenset({*stated.choices, "scale"})
     readings = read(cells, convention, choices)
-    notes += _check(readings, bool(named & NUMERIC))
+    _check(readings, bool(named & NUMERIC), notes)
     usable = {each.name: each for each in readings if each.usable}
     order = list(usable)
     if "z" in order[1:] and (choose(readings).used == readings.index(usable["z"])).mean() > 0.05:
@@ -137,20 +137,18 @@ def plan(study: Study, roles: Roles, sample: pl.DataFrame) -> tuple[Plan, Notes]
                 and not roles.layout.needs_p
                 and (share := far_apart(first, p).mean()) > _TOLERATED
             ):
-                notes += warning(
+                notes.warn(
                     f"In {share:.0%} of the first rows, {p.title} is far from z = {first.how}. It "
                     "decided the size of z, so check that it holds raw, two-sided p-values; or "
                     f"name the columns with {role_option('estimate')} and {role_option('se')}."
                 )
         else:
-            notes += remark(
+            notes.remark(
                 f"The p-value in {p.title} is of several effects at once, and was not used."
             )
             order, decider = [name for name in order if name not in sizes], None
     floor = _floor(everything.columns.get("p"))
-    return Plan(
-        roles, notation, convention, choices, tuple(order), decider, floor, how, assumed
-    ), notes
+    return Plan(roles, notation, convention, choices, tuple(order), decider, floor, how, assumed)
 
 
 def _overruled(z: Array, p: Reading) -> Mask:

@@ -11,7 +11,7 @@ from ..base._wording import listed, option, quoted
 from ..tables._agreement import FIT, effect_gap, gap
 from ..tables._cells import Mask, Problem
 from ..tables._choice import Choice
-from ..tables._errors import Notes, TableError, warning
+from ..tables._errors import Notes, TableError
 from ..tables._layouts import DATA, measure_in
 from ..tables._readings import Reading
 from ..tables._roles import Roles
@@ -19,9 +19,9 @@ from ._pooled_rows import pooled_by_numbers
 from ._rows import Rows, heading_doubts
 
 
-def check_faults(choice: Choice) -> Notes:
+def check_faults(choice: Choice, notes: Notes) -> None:
     """A faulty cell is an error, unless another reading of its row works."""
-    notes, unread = Notes(), choice.used < 0
+    unread = choice.used < 0
     void = np.zeros(len(unread), bool)
     for reading in choice.readings:
         void |= np.logical_or.reduce([void, *(each.rows for each in reading.voids)])
@@ -32,8 +32,7 @@ def check_faults(choice: Choice) -> Notes:
             mattered = (choice.used > number) | (fault.kind is Problem.OUTSIDE)
             if (passed := fault.rows & ~unread & mattered).any():
                 said = column.complaint(reading.cells.rows, fault._replace(rows=passed))
-                notes += warning(f"In {said}, so other columns were used there.")
-    return notes
+                notes.warn(f"In {said}, so other columns were used there.")
 
 
 def _unusable(choice: Choice, computed: bool) -> Iterator[tuple[Mask, str]]:
@@ -71,7 +70,8 @@ def studies_among(choice: Choice, rows: Rows, roles: Roles, all_studies: bool) -
     """The rows that count, and which of the choice's rows those are."""
     frame, kept = rows.frame, np.ones(len(rows.frame), bool)
     reasons = list(_not_studies(choice, rows, roles))
-    notes = heading_doubts(frame, choice.used < 0)
+    notes = rows.notes
+    heading_doubts(frame, choice.used < 0, notes)
     if not (all_studies or roles.layout.only_studies or roles.layout.pooled_if):
         sure, maybe = pooled_by_numbers(choice, frame)
         reasons.append((sure, "{} is the pooled result of other rows, not a study"))
@@ -81,11 +81,11 @@ def studies_among(choice: Choice, rows: Rows, roles: Roles, all_studies: bool) -
         ):
             if which.any():
                 names = listed(map(quoted, frame["label"].filter(which)))
-                notes += warning(f"{names} looks like the other rows pooled, and {words}.")
+                notes.warn(f"{names} looks like the other rows pooled, and {words}.")
     for unwanted, reason in reasons:
         if unwanted.any():
             rows, kept = rows.without(unwanted[kept], reason), kept & ~unwanted
-    return rows.noting(notes), kept
+    return rows, kept
 
 
 class Effects(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ..tables._cells import Cells, Column, Fault, Notation, holds, numbers, present, tidy
-from ..tables._errors import Notes, TableError, warning
+from ..tables._errors import Notes, TableError
 from ..tables._layouts import DATA, MISSING, fits, measure_in, scale_in
 from ..tables._readings import NUMERIC
 from ..tables._roles import Roles, assign, role_option
@@ -89,14 +89,14 @@ def _by_cells(roles: Roles, frame: pl.DataFrame) -> Roles:
     return roles
 
 
-def lost_signs(roles: Roles, frame: pl.DataFrame) -> Notes:
+def lost_signs(roles: Roles, frame: pl.DataFrame, notes: Notes) -> None:
     """A statistic that is never negative may have left its signs in an unfamiliar column."""
     grid, columns = roles.grid, roles.columns
     statistic = columns.get("t", columns.get("z"))
     if statistic is None or {"sign", "estimate"} & columns.keys() or roles.named & {"t", "z"}:
-        return Notes()
+        return
     if holds(tidy(frame[str(statistic)]), r"^-[\d.,]").any():
-        return Notes()
+        return
     words = {word for group in DATA["words"]["sign"].values() for word in group}
     worded = _having(frame, _spare(roles), words.__contains__)
     for index in sorted(_spare(roles)):
@@ -111,8 +111,8 @@ def lost_signs(roles: Roles, frame: pl.DataFrame) -> Notes:
             if says or fits(grid.headers[index], "{signed}"):
                 own = role_option("t" if "t" in columns else "z", grid.headers[statistic])
                 raise TableError(f"no {doubt}, or else {own}")
-            return warning(f"No {doubt}.")
-    return Notes()
+            notes.warn(f"No {doubt}.")
+            return
 
 
 def by_contents(roles: Roles, frame: pl.DataFrame) -> Roles:

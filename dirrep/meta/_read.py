@@ -13,10 +13,10 @@ import numpy as np
 from ..base._arguments import between, choice
 from ..tables._choice import Choice, choose, without_stale
 from ..tables._conventions import Stated, checked_scale, settle
-from ..tables._errors import Notes, TableError, naming, warning
+from ..tables._errors import Notes, TableError, naming
 from ..tables._layouts import known_headers
 from ..tables._readings import NUMERIC, check_route, read
-from ..tables._reconcile import confirmation, conflicts, doubts, in_words
+from ..tables._reconcile import confirmation, conflicts, in_words, warn_of_numbers
 from ..tables._roles import Roles, assign, check_roles, named_columns, recognise
 from ..tables.files import MEGABYTE, Grid, Request, Source, contents, open_grid, source_name
 from ._account import check_faults, effects, studies_among
@@ -41,15 +41,13 @@ def _check_count(count: int, most: int) -> None:
         raise TableError(f"there are {count:,} studies, and the limit is {MAX_STUDIES:,}")
 
 
-def _check_conflicts(chosen: Choice, roles: Roles) -> Notes:
+def _check_conflicts(chosen: Choice, roles: Roles, notes: Notes) -> None:
     """Where the user has chosen the columns, a conflict is only warned of."""
-    notes = Notes()
     for conflict in conflicts(chosen, roles.layout.computed):
         if conflict.rows.any():
             if conflict.stops and not roles.named & NUMERIC:
                 raise TableError(f"the {in_words(conflict, chosen)}")
-            notes += warning(f"The {in_words(conflict, chosen)}.")
-    return notes
+            notes.warn(f"The {in_words(conflict, chosen)}.")
 
 
 def _studies(
@@ -61,7 +59,8 @@ def _studies(
     all_studies: bool,
 ) -> Studies:
     # Roles: by the headers; and again by the cells, once the rows are chosen.
-    named, notes = named_columns(grid, names)
+    notes = grid.notes
+    named = named_columns(grid, names, notes)
     layout = recognise(grid, "studies")
     roles = assign(grid, layout, named)
     rows = study_rows(roles, where, all_studies)
@@ -70,7 +69,7 @@ def _studies(
     if layout.computed and NUMERIC & roles.columns.keys() <= {"n1", "n2", "weight", "level"}:
         raise TableError("no study of this analysis is estimable")
     check_route(roles, normal=stated.normal)
-    notes += lost_signs(roles, rows.frame)
+    lost_signs(roles, rows.frame, notes)
 
     # Readings: every route, under the convention on which the routes agree.
     cells = study_cells(roles, rows.frame, decimal, ["level"] * bool(stated.confidence))
@@ -84,17 +83,18 @@ def _studies(
         measure=measure[0],
         caption=grid.caption,
     )
-    convention, settled, _ = settle(cells, stated)
-    readings, stale = without_stale(read(cells, convention, stated.choices), computed)
+    convention = settle(cells, stated, notes).convention
+    readings = without_stale(read(cells, convention, stated.choices), computed, notes)
 
     # Reconcile: each row takes its best reading, and the others must bear it out.
     chosen = choose(readings)
-    notes += check_faults(chosen) + _check_conflicts(chosen, roles)
+    check_faults(chosen, notes)
+    _check_conflicts(chosen, roles, notes)
     rows, kept = studies_among(chosen, rows, roles, all_studies)
     _check_count(int(kept.sum()), MAX_STUDIES)
     chosen = chosen._replace(used=np.where(kept, chosen.used, -1))
-    notes = grid.notes + notes + settled + stale + doubts(chosen) + rows.notes
-    notes += label_doubts(rows, all_studies or layout.only_studies)
+    warn_of_numbers(chosen, notes)
+    label_doubts(rows, all_studies or layout.only_studies)
 
     used = {"study": rows.label} if rows.label is not None else {}
     origin = f"Labels are from {grid.title(used['study'])}" if used else "No labels"
@@ -117,7 +117,7 @@ def _studies(
             ]
         ),
         skipped=tuple(sorted(notes.skipped)),
-        warnings=notes.warnings,
+        warnings=tuple(notes.warnings),
         df=df[kept] if np.isfinite(df[kept]).any() else None,
         outcome=first["title"],
         arms=(first["arm1"], first["arm2"]) if first["arm1"] and first["arm2"] else None,

@@ -8,7 +8,7 @@ import polars as pl
 
 from ..base._wording import listed, option, quoted
 from ..tables._cells import Mask, distinct, holds, matching, present, tidy
-from ..tables._errors import Notes, Skipped, TableError, warning
+from ..tables._errors import Notes, TableError
 from ..tables._layouts import DATA, MISSING, fits
 from ..tables._roles import Roles, called, one_called, where_option
 from ..tables.files import is_number
@@ -30,11 +30,9 @@ class Rows:
     def without(self, unwanted: Mask | pl.Series, reason: str) -> "Rows":
         """``{}`` in the reason stands for the row's label."""
         gone = self.frame.filter(unwanted).select("row", "label").iter_rows()
-        skipped = tuple(Skipped(row, reason.replace("{}", quoted(name), 1)) for row, name in gone)
-        return replace(self, frame=self.frame.filter(~unwanted), notes=self.notes + Notes(skipped))
-
-    def noting(self, notes: Notes) -> "Rows":
-        return replace(self, notes=self.notes + notes)
+        for row, name in gone:
+            self.notes.skip(row, reason.replace("{}", quoted(name), 1))
+        return replace(self, frame=self.frame.filter(~unwanted))
 
 
 def _label_column(roles: Roles) -> int | None:
@@ -86,7 +84,7 @@ def _labelled(roles: Roles, all_studies: bool) -> Rows:
         place=pl.int_range(pl.len()),
         **context,
     )
-    rows = Rows(frame, label, Notes())
+    rows = Rows(frame, label, grid.notes)
     return rows.without(pooled, "{} is a pooled result or a heading, not a study")
 
 
@@ -106,8 +104,8 @@ def _selected(rows: Rows, roles: Roles, name: str, value: object) -> Rows:
             f"asks; the values are {distinct(cells, 20)}"
         )
     if len(blank := rows.frame["row"].filter(~chosen & (cells == ""))):
-        rows = rows.noting(
-            warning(
+        (
+            rows.notes.warn(
                 f"Column {grid.title(index)} is empty in row {listed(blank)}, so "
                 f"{option('where')} left those out. If they continue the row above, fill the "
                 "column down."
@@ -151,21 +149,21 @@ def study_rows(roles: Roles, where: Mapping[str, object], all_studies: bool) -> 
     return rows
 
 
-def heading_doubts(frame: pl.DataFrame, missing: Mask) -> Notes:
+def heading_doubts(frame: pl.DataFrame, missing: Mask, notes: Notes) -> None:
     """A table that opens with a bare label, and has more, may list one outcome under each."""
     alone = frame.select(pl.sum_horizontal(pl.col(r"^\d+$") != "") == 1).to_series()
     alone = alone & pl.Series(missing)
     headings = frame["label"].filter(alone.to_numpy() & ~np.append(missing[1:], True))
     if len(headings) < 2 or not alone[0]:
-        return Notes()
-    return warning(
+        return
+    notes.warn(
         f"The studies under the headings {listed(map(quoted, headings))} were tested together. "
         "If those are different outcomes, put them in separate files."
     )
 
 
-def label_doubts(rows: Rows, only_studies: bool) -> Notes:
-    frame, notes = rows.frame, Notes()
+def label_doubts(rows: Rows, only_studies: bool) -> None:
+    frame, notes = rows.frame, rows.notes
     labels, tidied = frame["label"], tidy(frame["label"])
     independent = (
         "Such rows are not independent studies if they share participants or data, and the test "
@@ -173,14 +171,13 @@ def label_doubts(rows: Rows, only_studies: bool) -> Notes:
     )
     if (repeated := tidied.is_duplicated()).any():
         names = distinct(labels.filter(repeated))
-        notes += warning(f"{repeated.sum()} rows have a repeated label ({names}). {independent}")
+        notes.warn(f"{repeated.sum()} rows have a repeated label ({names}). {independent}")
     follows = frame["bare"] & (frame["place"].diff() == 1) & ((~frame["bare"]).cum_sum() > 0)
     if follows.any():
         which = listed(frame["row"].filter(follows))
-        notes += warning(
+        notes.warn(
             f"With no label of its own, row {which} may continue the study above. {independent}"
         )
     if (doubtful := holds(tidied, f"^{_WORD}")).any() and not only_studies:
         names = listed(map(quoted, labels.filter(doubtful)))
-        notes += warning(f"{names} was counted as a study. If it is a pooled result, remove it.")
-    return notes
+        notes.warn(f"{names} was counted as a study. If it is a pooled result, remove it.")

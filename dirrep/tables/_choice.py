@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..base._types import Array
 from ._agreement import FIT, MISFIT, apart, far_apart, gap, gives_z, opposed, sizes, z_gap
 from ._cells import Mask
-from ._errors import Notes, remark, warning
+from ._errors import Notes
 from ._readings import Reading
 
 
@@ -76,17 +76,16 @@ def _stale(reading: Reading, readings: Sequence[Reading], computed: bool) -> boo
     return False
 
 
-def without_stale(readings: Sequence[Reading], computed: bool) -> tuple[list[Reading], Notes]:
+def without_stale(readings: Sequence[Reading], computed: bool, notes: Notes) -> list[Reading]:
     """The columns that the user chose are kept, since those are then the only usable ones."""
     usable = [reading for reading in readings if reading.usable]
     stale = [each for each in readings if usable != [each] and _stale(each, readings, computed)]
     if all(reading in stale for reading in usable):
         stale = [reading for reading in stale if not reading.usable]
-    notes = Notes()
     for reading in stale:
-        note = remark if computed or reading.name == "correlation" else warning
-        notes += note(f"The other columns do not bear out {reading.title}, so that was set aside.")
-    return [reading for reading in readings if reading not in stale], notes
+        note = notes.remark if computed or reading.name == "correlation" else notes.warn
+        note(f"The other columns do not bear out {reading.title}, so that was set aside.")
+    return [reading for reading in readings if reading not in stale]
 
 
 def _width(reading: Reading) -> Array:

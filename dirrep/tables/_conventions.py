@@ -14,7 +14,7 @@ from ..base._types import Array
 from ..base._wording import option, quoted
 from ._agreement import FIT, MISFIT, Check, gaps
 from ._cells import Cells, Mask
-from ._errors import Notes, TableError, remark, warning
+from ._errors import Notes, TableError
 from ._layouts import fits, key, scale_in
 from ._readings import first_usable, read, recast
 from ._roles import role_option
@@ -269,7 +269,7 @@ class _Trial(NamedTuple):
         return ~np.isclose(self.z, other.z, rtol=1e-3, atol=1e-6, equal_nan=True)
 
 
-def _decide(question: Question, cells: Cells, stated: Stated) -> tuple[Convention, Notes]:
+def _decide(question: Question, cells: Cells, stated: Stated, notes: Notes) -> Convention:
     trials = []
     for candidate in question.candidates:
         readings = read(cells, candidate.convention, stated.choices)
@@ -282,7 +282,7 @@ def _decide(question: Question, cells: Cells, stated: Stated) -> tuple[Conventio
     def stop(problem: str) -> TableError:
         return TableError(f"{problem}. {question.advice}")
 
-    says, notes = best.candidate.says, Notes()
+    says = best.candidate.says
     if best is not presumed:
         rows = best.backing(presumed)
         shown = f"{cells.where(rows)} suggest{'s' * bool(rows.sum() == 1)} that {says}"
@@ -290,7 +290,7 @@ def _decide(question: Question, cells: Cells, stated: Stated) -> tuple[Conventio
             raise stop(f"{shown}, although it seemed that {presumed.candidate.says}")
         if rows.sum() < 2 - stated.computed and best.differs(presumed).any():
             raise stop(f"{shown}, but one row is too little to go by")
-        notes = remark(f"The table's numbers show that {says}.")
+        notes.remark(f"The table's numbers show that {says}.")
     for rival in trials:
         differs = rival.differs(best)
         if rival is best or not differs.any():
@@ -301,10 +301,10 @@ def _decide(question: Question, cells: Cells, stated: Stated) -> tuple[Conventio
             if question.unanimous and other_side:
                 raise stop(f"{split}, but in the others {says}")
             if other_side or rival.candidate.convention.scale == best.candidate.convention.scale:
-                notes += warning(f"The table was read as if {says}, but {split}.")
+                notes.warn(f"The table was read as if {says}, but {split}.")
         elif rival.candidate.standing == "open" and not best.backing(rival).any():
             raise stop(f"nothing in the table shows whether {says} or {rival.candidate.says}")
-    return best.candidate.convention, notes
+    return best.candidate.convention
 
 
 _QUESTIONS: Sequence[Callable[[Cells, Convention, Stated], Question | None]] = (
@@ -318,19 +318,16 @@ _QUESTIONS: Sequence[Callable[[Cells, Convention, Stated], Question | None]] = (
 
 class Settled(NamedTuple):
     convention: Convention
-    notes: Notes
     scale_assumed: bool  #: Nothing showed that the estimates are differences, and not ratios.
 
 
-def settle(cells: Cells, stated: Stated) -> Settled:
+def settle(cells: Cells, stated: Stated, notes: Notes) -> Settled:
     convention = _levels(cells, Convention(normal=stated.normal), stated).candidates[0].convention
-    notes = Notes()
     for ask in _QUESTIONS:
         if question := ask(recast(cells, convention), convention, stated):
             convention = question.candidates[0].convention
             if len(question.candidates) > 1:
-                convention, said = _decide(question, cells, stated)
-                notes += said
+                convention = _decide(question, cells, stated, notes)
     estimate, scale_assumed = cells.columns.get("estimate"), False
     if estimate and not (declared_scale(cells, stated) or (estimate.value < 0).any()):
         readings = read(cells, convention, stated.choices)
@@ -338,7 +335,5 @@ def settle(cells: Cells, stated: Stated) -> Settled:
         scale_assumed = convention.scale == "difference" and not checked
         if scale_assumed:
             ratios = option("scale", "ratio")
-            notes += remark(
-                f"The estimates were compared with 0; if they are ratios, give {ratios}."
-            )
-    return Settled(convention, notes, scale_assumed)
+            notes.remark(f"The estimates were compared with 0; if they are ratios, give {ratios}.")
+    return Settled(convention, scale_assumed)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -30,28 +30,27 @@ class Skipped(NamedTuple):
     reason: str
 
 
-@dataclass(frozen=True)
+@dataclass
 class Notes:
-    """What a stage has to report besides its result. Adding two joins them."""
+    """What a reader has to report besides its result. Each stage adds to the reader's one copy."""
 
-    skipped: tuple[Skipped, ...] = ()
-    warnings: tuple[str, ...] = ()
-    remarks: tuple[str, ...] = ()  #: What was assumed, confirmed or set aside.
+    skipped: list[Skipped] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
-    def __add__(self, other: "Notes") -> "Notes":
-        return Notes(
-            self.skipped + other.skipped,
-            tuple(dict.fromkeys(self.warnings + other.warnings)),
-            tuple(dict.fromkeys(self.remarks + other.remarks)),
-        )
+    def skip(self, row: int, reason: str) -> None:
+        """Note a row that is not used."""
+        self.skipped.append(Skipped(row, reason))
 
+    def warn(self, text: str) -> None:
+        """Note something that may make the result wrong."""
+        if text not in self.warnings:
+            self.warnings.append(text)
 
-def warning(text: str) -> Notes:
-    return Notes(warnings=(text,))
-
-
-def remark(text: str) -> Notes:
-    return Notes(remarks=(text,))
+    def remark(self, text: str) -> None:
+        """Note what was assumed, confirmed or set aside."""
+        if text not in self.remarks:
+            self.remarks.append(text)
 
 
 @contextmanager

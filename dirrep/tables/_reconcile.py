@@ -12,7 +12,7 @@ from ..base._wording import option
 from ._agreement import MISFIT, effect_gap, far_apart, gap, gives_z, opposed
 from ._cells import Mask, distinct, present
 from ._choice import Choice
-from ._errors import Notes, warning
+from ._errors import Notes
 from ._layouts import fits
 from ._readings import Reading
 from ._roles import role_option
@@ -101,13 +101,12 @@ def in_words(conflict: Conflict, choice: Choice) -> str:
     return f"{what} from {source} disagree with {conflict.witness} in {where}. {advice}"
 
 
-def doubts(choice: Choice) -> Notes:
+def warn_of_numbers(choice: Choice, notes: Notes) -> None:
     """What is amiss with the numbers that were used."""
-    notes = Notes()
     for used, rows in choice.parts():
         lone = used.name == "z" and "n" in used.cells.columns and len(choice.readings) == 1
         if lone and rows.sum() > 1 and (np.abs(used.result.z[rows]) < 1.25).all():
-            notes += warning(
+            notes.warn(
                 f"The values in {used.title} are all small. If they are Fisher's transformed "
                 f"correlations, give {role_option('fisher', used.cells.columns['z'].header)}."
             )
@@ -117,7 +116,7 @@ def doubts(choice: Choice) -> Notes:
             continue
         cells = used.cells
         if (askew := rows & (effect_gap(used.spans[0], middle.spans[0]) > _LOPSIDED)).any():
-            notes += warning(
+            notes.warn(
                 f"In {cells.where(askew)} the estimate is far from the middle of its interval, so "
                 f"its z-score is doubtful. Check {option('scale')}."
             )
@@ -125,11 +124,10 @@ def doubts(choice: Choice) -> Notes:
         slack = np.fmin(np.fmin(lower.slack, upper.slack), 0.25)  # whole numbers are often exact
         slack = np.fmin(slack, cells.columns[used.route.roles[0]].slack)
         if (coarse := rows & (2 * slack > _COARSE * (upper.value - lower.value))).any():
-            notes += warning(
+            notes.warn(
                 f"In {cells.where(coarse)} the limits are rounded too coarsely to give a reliable "
                 "z-score. Give more digits, a standard error or a p-value."
             )
-    return notes
 
 
 def confirmation(choice: Choice) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ..base._wording import listed, option, printable, quoted, shell_word, spoken
-from ._errors import Notes, TableError, warning
+from ._errors import Notes, TableError
 from ._layouts import FEATURE_COLUMNS, STUDY_COLUMNS, Kind, Layout, fits, key, layouts
 from .files import Grid
 
@@ -51,15 +51,14 @@ def one_called(grid: Grid, name: str, flag: str) -> int:
     return found[0]
 
 
-def named_columns(grid: Grid, names: Mapping[str, str]) -> tuple[dict[str, int], Notes]:
+def named_columns(grid: Grid, names: Mapping[str, str], notes: Notes) -> dict[str, int]:
     """Of several columns with the name, the one just after the estimate is meant."""
     named: dict[str, int] = {}
-    notes = Notes()
     for role in sorted(names, key=lambda role: role != "estimate"):
         found, beside = called(grid, names[role]), named.get("estimate", -2) + 1
         if len(found) > 1 and beside in found:
             index = beside
-            notes += warning(
+            notes.warn(
                 f"Several columns are called {quoted(names[role])}. The one next to the estimate, "
                 f"#{index + 1}, was used; give a position such as '#{found[0] + 1}' to choose."
             )
@@ -72,7 +71,7 @@ def named_columns(grid: Grid, names: Mapping[str, str]) -> tuple[dict[str, int],
             both = listed(map(role_option, [*twins, role]))
             raise TableError(f"one column was named twice among {both}")
         named[role] = index
-    return named, notes
+    return named
 
 
 def recognise(grid: Grid, kind: Kind, named: Collection[int] = ()) -> Layout:

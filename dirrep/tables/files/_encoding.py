@@ -2,12 +2,11 @@
 
 import codecs
 import re
-from collections.abc import Iterator
 
 import numpy as np
 
 from ...base._wording import option, quoted
-from .._errors import Notes, TableError, warning
+from .._errors import Notes, TableError
 from ._bytes import CHUNK, Chunks, peek
 from ._grid import MAX_COLUMNS
 
@@ -80,7 +79,7 @@ def _whole_lines(chunks: Chunks) -> Chunks:
         yield rest + b"\n"
 
 
-def utf8_lines(chunks: Chunks, encoding: str | None) -> Iterator[tuple[bytes, Notes]]:
+def utf8_lines(chunks: Chunks, encoding: str | None, notes: Notes) -> Chunks:
     head, chunks = peek(chunks)
     if encoding := encoding or _detected(head):
         head, chunks = peek(_transcoded(chunks, encoding))
@@ -90,14 +89,13 @@ def utf8_lines(chunks: Chunks, encoding: str | None) -> Iterator[tuple[bytes, No
     for data in _whole_lines(chunks):
         if b"\0" in data:
             raise binary
-        notes = Notes()
         try:
             if not data.isascii():
                 data.decode()
         except UnicodeError:
             data = data.decode("cp1252", errors="replace").encode()
-            notes = warning(
+            notes.warn(
                 "The file is not UTF-8, so it was read as Windows-1252 (Latin-1). "
                 f"If labels look wrong, give {option('encoding')}."
             )
-        yield data, notes
+        yield data

@@ -3,12 +3,11 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import polars as pl
 
 from ...base._wording import listed, quoted
-from .._errors import Notes, Skipped, TableError
+from .._errors import Notes, TableError
 from .._layouts import MISSING, fits, key
 
 HEAD_ROWS = 200  # the header must lie within this many rows of the top
@@ -42,20 +41,19 @@ class Request:
             raise TableError(f"the table is too large: the limits are {most}")
 
 
-class Block(NamedTuple):
-    """A run of rows. Headers may repeat, so the columns are "row", "0", "1" and so on."""
-
-    cells: pl.DataFrame
-    notes: Notes = Notes()
-
-
 @dataclass(frozen=True)
 class Grid:
-    """Cells under headers. Text is stripped, and an empty cell is null."""
+    """Cells under headers. Text is stripped, and an empty cell is null.
+
+    Headers may repeat, so the frames' columns are called "row", "0", "1" and so on.
+    """
 
     headers: Sequence[str]
     sample: pl.DataFrame  #: The first rows, with all their columns.
-    blocks: Callable[[Sequence[int]], Iterator[Block]]  #: Every row of some columns; call it once.
+    blocks: Callable[
+        [Sequence[int]], Iterator[pl.DataFrame]
+    ]  #: Every row of some columns; call it once.
+    #: What opening the file, and reading its blocks, gave cause to note.
     notes: Notes = field(default_factory=Notes)
     delimiter: str | None = None
     caption: str = ""  #: The text above the header.
@@ -76,15 +74,13 @@ class Grid:
 
     def whole(self) -> "Grid":
         """With every row in the sample, as text, and without the columns that hold nothing."""
-        blocks = list(self.blocks(range(len(self.headers))))
-        cells = pl.concat(block.cells for block in blocks)
+        cells = pl.concat(self.blocks(range(len(self.headers))))
         kept = [i for i, name in enumerate(self.headers) if name or cells[str(i)].count()]
         text = (pl.col(str(old)).cast(pl.String).alias(str(new)) for new, old in enumerate(kept))
         return replace(
             self,
             headers=[self.headers[index] for index in kept],
             sample=cells.select("row", *text).fill_null(""),
-            notes=sum((block.notes for block in blocks), self.notes),
         )
 
 
@@ -128,8 +124,9 @@ def no_header() -> TableError:
 
 def captioned(grid: Grid, above: Sequence[Row]) -> Grid:
     lines = {number: " ".join(filter(None, cells)) for number, cells in above}
-    skipped = (Skipped(row, f"above the header: {quoted(text)}") for row, text in lines.items())
-    return replace(grid, notes=grid.notes + Notes(tuple(skipped)), caption=" ".join(lines.values()))
+    for row, text in lines.items():
+        grid.notes.skip(row, f"above the header: {quoted(text)}")
+    return replace(grid, caption=" ".join(lines.values()))
 
 
 def as_cells(rows: Iterable[Row], columns: Sequence[int]) -> pl.DataFrame:
@@ -147,7 +144,7 @@ def in_memory(headers: Sequence[str], cells: pl.DataFrame, request: Request) -> 
     if cells.is_empty():
         raise TableError("the table has a header but no rows")
 
-    def blocks(columns: Sequence[int]) -> Iterator[Block]:
-        return map(Block, cells.select("row", *map(str, columns)).iter_slices(_BLOCK_ROWS))
+    def blocks(columns: Sequence[int]) -> Iterator[pl.DataFrame]:
+        return cells.select("row", *map(str, columns)).iter_slices(_BLOCK_ROWS)
 
     return Grid(headers, cells.head(SAMPLE_ROWS), blocks)

@@ -10,7 +10,7 @@ from itertools import chain, islice
 import polars as pl
 
 from ...base._wording import listed
-from .._errors import Notes, Skipped, TableError, warning
+from .._errors import Notes, TableError
 from .._layouts import DATA, fits
 from ._bulk import split_lines
 from ._bytes import CHUNK, Chunks
@@ -18,7 +18,6 @@ from ._encoding import utf8_lines
 from ._grid import (
     HEAD_ROWS,
     SAMPLE_ROWS,
-    Block,
     Grid,
     Request,
     Row,
@@ -79,12 +78,12 @@ def _has_row_names(headers: list[str], body: list[Row], quotes: bool, delimiter:
     )
 
 
-def _checked(rows: Iterable[Row], width: int, delimiter: str) -> tuple[list[Row], Notes]:
+def _checked(rows: Iterable[Row], width: int, delimiter: str, notes: Notes) -> list[Row]:
     """No cell may change column, so a row with too many or too few is looked into."""
-    kept, comments, short = [], [], []
+    kept, short = [], []
     for number, cells in rows:
         if len(cells) != width and cells[0].startswith("#"):
-            comments.append(Skipped(number, "a comment"))
+            notes.skip(number, "a comment")
             continue
         too_few = len(cells) < width and any(map(is_number, cells))
         if any(cells[width:]) or (too_few and delimiter == " "):
@@ -95,25 +94,33 @@ def _checked(rows: Iterable[Row], width: int, delimiter: str) -> tuple[list[Row]
         if too_few:
             short.append(number)
         kept.append((number, cells))
-    doubt = (
-        f"Some rows have fewer cells than the header ({listed(short)}). The last cells were "
-        "taken as missing: check that none was left out earlier in the row."
-    )
-    return kept, Notes(tuple(comments), (doubt,) if short else ())
+    if short:
+        notes.warn(
+            f"Some rows have fewer cells than the header ({listed(short)}). The last cells were "
+            "taken as missing: check that none was left out earlier in the row."
+        )
+    return kept
 
 
 def _parse(
-    data: bytes, first: int, delimiter: str, width: int, columns: Sequence[int], request: Request
-) -> tuple[Block, int]:
+    data: bytes,
+    first: int,
+    delimiter: str,
+    width: int,
+    columns: Sequence[int],
+    request: Request,
+    notes: Notes,
+) -> tuple[pl.DataFrame, int]:
     """A run of lines, the regular ones in bulk; and the number of the line that follows."""
     regular, odd, lines = split_lines(data, first, delimiter, width, columns, request)
     rows = chain.from_iterable(_rows(text, number, delimiter) for number, text in odd)
     room = request.most_rows and max(request.most_rows - request.rows_read, 0) + 1
-    kept, notes = _checked(islice(rows, room), width, delimiter)
-    request.check(len(regular) + len(kept) + len(notes.skipped), width)
+    careful = list(islice(rows, room))
+    kept = _checked(careful, width, delimiter, notes)
+    request.check(len(regular) + len(careful), width)
     if kept:
         regular = pl.concat([regular, as_cells(kept, columns)]).sort("row")
-    return Block(regular, notes), first + lines
+    return regular, first + lines
 
 
 def _split(data: bytes, lines: int) -> tuple[bytes, bytes]:
@@ -122,8 +129,9 @@ def _split(data: bytes, lines: int) -> tuple[bytes, bytes]:
 
 
 def text_grid(chunks: Chunks, request: Request) -> Grid:
-    runs = utf8_lines(chunks, request.encoding)
-    data, notes = next(runs, (b"", Notes()))
+    notes = Notes()
+    runs = utf8_lines(chunks, request.encoding, notes)
+    data = next(runs, b"")
     first = 1
     while True:  # a VCF file may open with thousands of such lines
         preamble = re.match(rb"(?:##[^\s=]+=[^\n]*\n)*", data)
@@ -132,8 +140,9 @@ def text_grid(chunks: Chunks, request: Request) -> Grid:
         enough = len(data) > CHUNK or data.count(b"\n") > SAMPLE_ROWS
         if enough or not (more := next(runs, None)):
             break
-        data, notes = data + more[0], notes + more[1]
-    notes += Notes(tuple(Skipped(row, "a comment") for row in range(1, first)))
+        data += more
+    for row in range(1, first):
+        notes.skip(row, "a comment")
 
     top, _ = _split(data, 10 * HEAD_ROWS)
     if not top.strip(b"\r\n" + _DELIMITERS.encode()):
@@ -154,22 +163,22 @@ def text_grid(chunks: Chunks, request: Request) -> Grid:
         raise TableError("the table has a header but no rows")
     if _has_row_names(headers, body, b'\n"' in top, delimiter):
         headers = ["", *headers]
-        notes += warning("The header is one cell short, so the first column was read as row names.")
+        notes.warn("The header is one cell short, so the first column was read as row names.")
     width, start = len(headers), body[0][0]
     _, data = _split(data, start - first)
-    waiting = [(data, Notes())]
+    waiting = [data]
 
-    def blocks(columns: Sequence[int]) -> Iterator[Block]:
+    def blocks(columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         line, rows = start, 0
-        for run, said in chain(iter([waiting.pop()]), runs):
+        for run in chain(iter([waiting.pop()]), runs):
             rest = replace(request, rows_read=rows)
-            block, line = _parse(run, line, delimiter, width, columns, rest)
-            rows += len(block.cells)
-            yield Block(block.cells, said + block.notes)
+            block, line = _parse(run, line, delimiter, width, columns, rest, notes)
+            rows += len(block)
+            yield block
 
     top, _ = _split(data, SAMPLE_ROWS)
     if top.count(b'"') % 2:  # the cut fell inside a quoted cell
         top = data
-    sample, _ = _parse(top, start, delimiter, width, range(width), request)
-    grid = Grid(headers, sample.cells.head(SAMPLE_ROWS), blocks, notes, delimiter)
+    sample, _ = _parse(top, start, delimiter, width, range(width), request, Notes())
+    grid = Grid(headers, sample.head(SAMPLE_ROWS), blocks, notes, delimiter)
     return captioned(grid, head[:index])

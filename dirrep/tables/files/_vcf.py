@@ -7,7 +7,7 @@ import polars as pl
 
 from ...base._wording import listed, option, quoted
 from .._errors import TableError
-from ._grid import Block, Grid, Request
+from ._grid import Grid, Request
 
 _FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 _FIELDS = "ES", "SE", "LP", "AF", "EZ"
@@ -42,9 +42,9 @@ def unpack_vcf(grid: Grid, request: Request) -> Grid:
         raise TableError(f"choose one of the file's traits with {option('sheet')}: {names}")
     trait = len(_FIXED) + traits.index(chosen[0])
 
-    def blocks(columns: Sequence[int]) -> Iterator[Block]:
-        for cells, notes in grid.blocks([*range(_KEPT), _INFO, _FORMAT, trait]):
-            yield Block(_unpacked(cells, trait).select("row", *map(str, columns)), notes)
+    def blocks(columns: Sequence[int]) -> Iterator[pl.DataFrame]:
+        for cells in grid.blocks([*range(_KEPT), _INFO, _FORMAT, trait]):
+            yield _unpacked(cells, trait).select("row", *map(str, columns))
 
     headers = [*_FIXED[:_KEPT], *_FIELDS]
     return replace(grid, headers=headers, sample=_unpacked(grid.sample, trait), blocks=blocks)

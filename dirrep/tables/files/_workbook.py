@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...base._wording import listed, option, quoted
-from .._errors import TableError, warning
+from .._errors import TableError
 from ._grid import (
     HEAD_ROWS,
     Grid,
@@ -64,5 +64,5 @@ def workbook_grid(data: bytes, request: Request) -> Grid:
     grid = in_memory(headers, as_cells(rows[index + 1 :], range(len(headers))), request)
     if len(found) > 1:
         only = f"Only the sheet {quoted(tables[0])} was read; {option('sheet')} picks another."
-        grid = replace(grid, notes=warning(only))
+        grid.notes.warn(only)
     return captioned(grid, rows[:index])
