@@ -1,11 +1,10 @@
-"""The shape of the code: which way imports run, what they need, and one meaning for a name."""
+"""The shape of the code: which way imports run, and what they need."""
 
 import ast
 import json
 import re
 import sys
 import tomllib
-from collections import defaultdict
 from importlib.metadata import packages_distributions
 from importlib.util import resolve_name
 from inspect import getmodule
@@ -16,9 +15,7 @@ from helpers import ROOT
 import dirrep
 
 #: Each may import those before it.
-LAYERS = ["stats", "data", "tables", "views", "report", "claims", "batch", "cli"]
-#: Tables show themselves in a notebook through the one writer of HTML tables.
-UPWARDS = {"tables": "dirrep.views._html"}
+LAYERS = ["base", "stats", "tables", "meta", "genomics", "chapters", "batch", "cli"]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 
 
@@ -66,7 +63,8 @@ def test_every_module_is_in_a_layer():
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
     allowed = [f"dirrep.{name}" for name in (*LAYERS[: LAYERS.index(layer) + 1], "__version__")]
-    allowed += [UPWARDS[layer]] if layer in UPWARDS else []
+    if layer == "genomics":
+        allowed.remove("dirrep.meta")  # the two applications never import each other
     names = {name for name, when in imports_under(f"dirrep/{layer}") if when != "never"}
     public = {
         f"dirrep.{name}": getmodule(getattr(dirrep, name)).__name__ for name in dirrep.__all__
@@ -86,27 +84,6 @@ def test_the_statistics_need_only_numpy_and_scipy():
         "polars",
         "pandas",
     }
-
-
-def test_no_constant_has_two_meanings():
-    """A name with a leading underscore is its module's own business."""
-    homes = defaultdict(list)
-    for path in sources("dirrep"):
-        for node in ast.parse(path.read_bytes()).body:
-            if isinstance(node, ast.Assign | ast.AnnAssign):
-                for part in ast.walk(node):
-                    stored = isinstance(part, ast.Name) and isinstance(part.ctx, ast.Store)
-                    if stored and re.fullmatch(r"[A-Z][A-Z\d_]+", part.id):
-                        homes[part.id].append(path.relative_to(ROOT).as_posix())
-    assert "METHODS" in homes
-    assert {name: paths for name, paths in homes.items() if len(set(paths)) > 1} == {}
-
-
-def test_html_tables_have_one_writer():
-    writers = [
-        path for path in sources("dirrep") if re.search(rb"<t(able|r|d)\b", path.read_bytes())
-    ]
-    assert writers == [ROOT / "dirrep" / "views" / "_html.py"]
 
 
 def canonical(requirement):

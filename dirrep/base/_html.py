@@ -1,10 +1,11 @@
 """Small pieces of HTML. Everything that goes in is escaped, so users' text stays text."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
 from importlib.resources import files
 from numbers import Integral, Real
+from pathlib import Path
 
 from ._wording import printable
 
@@ -58,3 +59,28 @@ def page(title: str, body: Iterable[str]) -> bytes:
         f"<title>{text(title)}</title><style>{css}</style></head>"
         f"<body><main>{''.join(body)}</main></body></html>\n"
     ).encode()
+
+
+def render(template: str, **fields: object) -> str:
+    """Fill in a Jinja template, given by its path in the package, such as ``meta/report.html``.
+
+    Fields are escaped. A template can call ``paragraphs``, ``table`` and ``figure``, and it marks
+    any other finished HTML with the filter ``safe``.
+    """
+    import jinja2
+    from markupsafe import Markup
+
+    def trusted(write: Callable[..., str]) -> Callable[..., Markup]:
+        return lambda *arguments, **options: Markup(write(*arguments, **options))
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parents[1]),
+        autoescape=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    writers = {write.__name__: trusted(write) for write in (paragraphs, table, figure)}
+    return environment.get_template(template).render(writers | fields)
