@@ -9,10 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ._types import (
-    Array,
-    Counts,
-)
+from ._types import Array, Counts
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")

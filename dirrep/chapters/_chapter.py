@@ -2,9 +2,12 @@
 
 import os
 from base64 import b64encode
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextvars import ContextVar
+from functools import wraps
+from inspect import getmembers, isfunction
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -20,9 +23,50 @@ from ..base._records import storable, versions
 from ..base._style import Picture, image_tag, reference_line, styled
 from . import FIGURE_MARK, FIGURES_VARIABLE, RECORD_KEY
 from ._ranges import check_ranges
-from ._styled_axes import styled_axes
 from .claims import check_claims
 from .claims._scoreboard import claims_html, tally
+
+_Class = TypeVar("_Class", bound=type)
+# These methods call one another some hundred times a figure, and entering the style is slow.
+_entered = ContextVar("entered", default=False)
+
+
+def _in_style(method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def call(*arguments: Any, **options: Any) -> Any:
+        if _entered.get():
+            return method(*arguments, **options)
+        token = _entered.set(True)
+        try:
+            with styled():
+                return method(*arguments, **options)
+        finally:
+            _entered.reset(token)
+
+    return call
+
+
+def _styled_methods(kind: _Class) -> _Class:
+    for name, method in getmembers(kind, isfunction):
+        if not name.startswith(("_", "get_")):
+            setattr(kind, name, _in_style(method))
+    return kind
+
+
+@_styled_methods
+class _Picture(Picture):
+    pass
+
+
+@_styled_methods
+class _Axes(Axes):
+    pass
+
+
+def styled_axes(height: float) -> Axes:
+    with styled():
+        axes: Axes = _Picture(height).add_subplot(axes_class=_Axes)
+    return axes
 
 
 def _show(html: str, **record: Any) -> None:

@@ -6,11 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base._arguments import between, choice
-from ..base._numerics import (
-    any_of,
-    log_binomial,
-    log_gamma_tail,
-)
+from ..base._numerics import any_of, log_binomial, log_gamma_tail
 from ..base._references import Sentence
 from ..base._types import Array, Counts, Method
 

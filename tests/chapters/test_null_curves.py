@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dirrep
-from dirrep.chapters._null_curves import edge_error
+from dirrep.chapters._explorers import edge_error
 
 SMALL = [(n, r) for n in range(1, 10) for r in range(1, n + 1)]
 

@@ -1,10 +1,9 @@
 """The statements that every build checks afresh."""
 
 from ._assumptions import ASSUMPTION_CLAIMS
-from ._bounds import BOUND_CLAIMS
+from ._bounds import BOUND_CLAIMS, EXAMPLE_CLAIMS
 from ._claim import Record
 from ._combining import COMBINING_CLAIMS
-from ._examples import EXAMPLE_CLAIMS
 from ._paper import PAPER_CLAIMS
 from ._screening import SCREENING_CLAIMS
 from ._size import SIZE_CLAIMS
