@@ -84,9 +84,9 @@ _LAZY = {
     "explore_power": "chapters._widgets",
     "explore_studies": "chapters._own_studies",
     "explore_type1_error": "chapters._widgets",
-    "forest_plot": "meta._forest",
+    "forest_plot": "meta._plots",
     "heat_map": "genomics._heat_map",
-    "pvalue_plot": "meta._pvalue_plot",
+    "pvalue_plot": "meta._plots",
     "read_features": "genomics._read",
     "read_studies": "meta._read",
 }
@@ -99,8 +99,7 @@ if TYPE_CHECKING:
     from .genomics._heat_map import heat_map
     from .genomics._read import read_features
     from .meta._analysis import Analysis, analyze
-    from .meta._forest import forest_plot
-    from .meta._pvalue_plot import pvalue_plot
+    from .meta._plots import forest_plot, pvalue_plot
     from .meta._read import example_studies, read_studies
     from .meta._studies import Studies
     from .tables._errors import TableError

@@ -10,8 +10,8 @@ from ..base import _html
 from ..base._inputs import floats
 from ..base._style import Picture, image_tag
 from ..base._wording import format_pvalue
-from ..meta._forest import forest_plot
 from ..meta._paste import pasted_studies
+from ..meta._plots import forest_plot
 from ..meta._terms import Terms
 from ..stats._bounds import lower_bound
 from ..stats._combine import METHODS

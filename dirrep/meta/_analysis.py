@@ -1,23 +1,28 @@
 """One effect across studies: the answer to one question, and the other analyses."""
 
+import json
+import math
+import re
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from .. import __version__
 from ..base import _html, _terminal
 from ..base._arguments import flag
+from ..base._records import storable, versions
 from ..base._types import Alternative, Correction, Method
-from ..base._wording import format_pvalue, option
+from ..base._wording import format_pvalue, option, underflows
 from ..stats._bounds import LowerBound, SignCounts, lower_bound, sign_counts
 from ..stats._combine import METHODS
 from ..stats._corrections import Settings, needs_independence
 from ..stats._directional import DirectionalTest, directional_test, every_test
 from ..tables._errors import skipped_lines
-from ._analysis_json import to_json
-from ._answer import Answer, Question, Wording
+from ._answer import CAPTIONS, CAUTIONS, OTHERS, Answer, Question, Wording
 from ._common_effect import CommonEffectTest, common_effect_test, subsets
 from ._effects import EffectBound, PooledEffect, effect_bound, pooled_effect
-from ._sentences import CAPTIONS, CAUTIONS, OTHERS
 from ._signs import StudySigns, study_signs
 from ._studies import Studies
 
@@ -200,7 +205,7 @@ class Analysis:
         return [CAUTIONS[key] for key in ("question", "r", "bounds")]
 
     def _forest(self) -> "Picture":
-        from ._forest import marked_forest
+        from ._plots import marked_forest
 
         settings, marked = self._settings, self._answer.thresholds
         if self.question == "counts":
@@ -233,7 +238,7 @@ class Analysis:
         return " ".join(self._words.say(CAPTIONS[key]) for key, there in shown.items() if there)
 
     def _pvalues(self) -> "Picture":
-        from ._pvalue_plot import pvalue_curves
+        from ._plots import pvalue_curves
 
         return pvalue_curves(self.studies, self.lower_bound.alpha, [self._settings])
 
@@ -247,8 +252,6 @@ class Analysis:
 
     def to_html(self) -> str:
         """The page that ``dirrep analyze --report`` writes."""
-        from ._report import study_page
-
         return study_page(self).decode()
 
     @property
@@ -363,3 +366,115 @@ def analyze(
     result = replace(result, question=_question(result, *asked))
     _ = result._answer  # so that a question that cannot be answered is refused here
     return result
+
+
+FORMAT_VERSION = 1
+_ENCODER = json.JSONEncoder(allow_nan=False)
+
+
+_plain = partial(storable, keep_infinity=False)
+
+
+def _fields(result: Any, names: str) -> dict[str, Any] | None:
+    if result is None:
+        return None
+    found: dict[str, Any] = {}
+    for name in names.split():
+        found[name] = _plain(getattr(result, name))
+        if name == "pvalue":
+            found["log10_pvalue"] = _plain(result.log_pvalue / math.log(10))
+            if underflows(result.log_pvalue):
+                found[name] = format_pvalue(result.log_pvalue, 10)
+    return found
+
+
+def _encoded(value: Any) -> str:
+    """One line, or one for each entry of a list. ``indent`` would be several times slower."""
+    if isinstance(value, list) and value:
+        return "[\n  " + ",\n  ".join(map(_ENCODER.encode, value)) + "\n ]"
+    return _ENCODER.encode(value)
+
+
+def to_json(analysis: "Analysis") -> str:
+    studies, answer = analysis.studies, analysis._answer
+    columns = {"z": studies.z, "estimate": studies.estimate, "se": studies.se, "df": studies.df}
+    numbers = {name: _plain(np.asarray(x)) for name, x in columns.items() if x is not None}
+    document = {
+        "format_version": FORMAT_VERSION,
+        "conclusion": analysis.conclusion,
+        "answer": {
+            "question": analysis.question,
+            "positive": answer.claims.get(1, 0),
+            "negative": answer.claims.get(-1, 0),
+            "text": analysis.answer,
+            "methods": analysis.methods,
+        },
+        "studies": [
+            dict(zip(("study", *numbers), row, strict=True))
+            for row in zip(studies.labels, *numbers.values(), strict=True)
+        ],
+        "skipped": [{"row": row, "reason": reason} for row, reason in studies.skipped],
+        "tests": [
+            _fields(test, "r pvalue direction factor validity reason") for test in analysis.tests
+        ],
+        "lower_bound": _fields(analysis.lower_bound, "count direction start validity reason"),
+        "sign_counts": _fields(analysis.sign_counts, "positive negative"),
+        "study_signs": _fields(analysis.study_signs, "sign adjusted_pvalue"),
+        "effect_bound": _fields(analysis.effect_bound, "r bound direction"),
+        "pooled_effect": _fields(
+            analysis.pooled_effect, "model estimate se pvalue interval tau2 i2 prediction_interval"
+        ),
+        "common_effect": _fields(analysis.common_effect, "r pvalue direction left_out"),
+        "n": analysis.lower_bound.n,
+        "alpha": analysis.lower_bound.alpha,
+        **analysis._settings._asdict(),
+        "input": _fields(studies, "source sha256 layout columns how measure ratio outcome arms"),
+        "warnings": analysis.warnings,
+        "cautions": analysis.cautions,
+        "dirrep_version": __version__,
+    }
+    text = ",\n".join(f' "{key}": {_encoded(value)}' for key, value in document.items())
+    # JSON's numbers have no smallest size, although Python's do.
+    return re.sub(r'"pvalue": "([\d.]+e-\d+)"(?=, "log10_)', r'"pvalue": \1', f"{{\n{text}\n}}")
+
+
+def study_page(analysis: "Analysis") -> bytes:
+    from ..base._style import image_tag, save_link
+
+    studies = analysis.studies
+    forest, pvalues = analysis._forest(), analysis._pvalues()
+    svg = forest.render("svg")
+    software = ", ".join(f"{name} {number}" for name, number in versions().items())
+    body = [
+        "<h1>Directional replicability</h1>",
+        _html.paragraphs(*analysis.answer, *(f"Warning: {text}" for text in analysis.warnings)),
+        "<h2>The studies</h2>",
+        _html.figure(image_tag(svg, "Forest plot of the studies.", forest), analysis.caption),
+        save_link(svg, "forest.svg"),
+        "<h2>Methods</h2>",
+        _html.paragraphs(*analysis.methods),
+        "<h2>How the file was read</h2>",
+        _html.paragraphs(*analysis.reading, "" if studies.skipped else "No row was skipped."),
+        _html.table(analysis.study_table, "Show each study"),
+        _html.table(
+            dict(zip(("skipped row", "reason"), zip(*studies.skipped, strict=True), strict=True)),
+            "Show the skipped rows",
+        )
+        if studies.skipped
+        else "",
+        "<h2>Other analyses</h2>",
+        _html.paragraphs(" ".join(analysis.cautions)),
+        "<details><summary>Show the other analyses</summary>",
+        _html.paragraphs(*analysis.others),
+        _html.figure(
+            image_tag(pvalues.render("svg"), "The p-value against r, on a logarithmic scale."),
+            "The p-value, or r-value, of the directional test for each r.",
+        ),
+        _html.table(analysis.table, "Show the table"),
+        _html.paragraphs(*analysis.reasons),
+        "</details><h2>Versions and checksum</h2>",
+        _html.paragraphs(
+            software, f"SHA-256 of {studies.source}: {studies.sha256}" * bool(studies.sha256)
+        ),
+    ]
+    return _html.page(f"Directional replicability: {studies.source}", body)

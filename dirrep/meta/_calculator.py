@@ -13,9 +13,9 @@ from ..chapters._explorers import LEVELS
 from ..stats._combine import METHODS
 from ..stats._corrections import Rule, rule
 from ..stats.theory import threshold
+from ._answer import ANSWERS, PARAGRAPH
 from ._paste import rules
 from ._read import example_studies
-from ._sentences import ANSWERS, PARAGRAPH
 
 _Z95 = threshold(1, 1, alpha=0.025)
 _LEGEND = (
