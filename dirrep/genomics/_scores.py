@@ -11,12 +11,11 @@ from scipy import special
 from ..base._types import Array
 from ..tables._agreement import FIT, far_apart, gap
 from ..tables._cells import Cells, Column, Fault, Mask, Notation, Problem, numbers, rounding
-from ..tables._choice import choose
+from ..tables._choice import choose, conflicts, in_words
 from ..tables._conventions import Stated, settle
 from ..tables._errors import Notes, TableError
 from ..tables._layouts import DATA, scale_in
 from ..tables._readings import NUMERIC, Reading, read
-from ..tables._reconcile import conflicts, in_words
 from ..tables._roles import Roles, role_option
 from ..tables._routes import Convention
 from ._sources import Study
