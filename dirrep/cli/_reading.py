@@ -73,7 +73,7 @@ def study_options(args: Namespace) -> dict[str, Any]:
 
 def feature_options(args: Namespace) -> dict[str, Any]:
     """Likewise for ``read_features``, where a role may have another header in each file."""
-    from ..genomics._sources import FEATURE_ROLES
+    from ..genomics._read import FEATURE_ROLES
 
     options = given(args, *_SHARED, "same_strand", "manifest")
     for role, header in _named(args, FEATURE_COLUMNS, FEATURE_ROLES):

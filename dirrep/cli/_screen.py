@@ -38,9 +38,8 @@ def _screen(args: Namespace) -> int:
     from ..base._output import check_target, replacing
     from ..genomics._features import check_testable
     from ..genomics._procedures import screen, settings
-    from ..genomics._read import read_features
+    from ..genomics._read import manifest_files, read_features
     from ..genomics._result_tables import TABLE_SUFFIXES, write_dropped, write_screen
-    from ..genomics._sources import manifest_files
     from ..genomics._text import screen_page, screen_text
 
     level(args.alpha)

@@ -13,8 +13,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..tables._cells import Mask
-from ._alleles import NO_MATCH, Alleles, Relation, relate
-from ._variants import UNKNOWN, Codes
+from ._variants import NO_MATCH, UNKNOWN, Alleles, Codes, Relation, relate
 
 Places = NDArray[np.int32]
 #: What became of a row. The first has no value, and has been accounted for.

@@ -1,7 +1,9 @@
 """The roles of a file of features: what names its rows, and whose allele the effect is."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import polars as pl
 
@@ -11,8 +13,33 @@ from ..tables._errors import Notes, TableError
 from ..tables._layouts import fits, known_headers
 from ..tables._readings import check_route
 from ..tables._roles import Roles, assign, called, named_columns, one_called, recognise, role_option
-from ..tables.files import MEGABYTE, Grid, Request, is_number, open_grid
-from ._sources import Study
+from ..tables.files import MEGABYTE, Grid, Request, Source, is_number, open_grid
+
+
+@dataclass(frozen=True)
+class Settings:
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    where: Mapping[str, object] = field(default_factory=dict)
+    scale: str | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    source: Source
+    #: Said of all files, so it applies where it fits.
+    shared: Settings
+    #: Said of this file alone, so it must fit.
+    own: Settings = Settings()
+    reverse: bool = False
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    @property
+    def path(self) -> Path | None:
+        return Path(self.source) if isinstance(self.source, str | os.PathLike) else None
+
 
 MAX_FEATURE_BYTES = 8192 * MEGABYTE
 _ROUTES = "se", "variance", "interval", "z", "t", "sides", "p", "log10p"

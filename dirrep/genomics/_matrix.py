@@ -15,7 +15,7 @@ from ..tables.files import Grid
 from ._checks import doubts, looks_cut, run_checks
 from ._columns import Opened, are_whole, are_words
 from ._features import Features, file_account
-from ._rows import chosen, conditions, date_doubts, leave_out, left_out, none_chosen
+from ._file import chosen, conditions, date_doubts, leave_out, left_out, none_chosen
 from ._variants import names
 
 #: Several headers with such a part, as in beta_1 and se_1, are no studies' names.

@@ -18,7 +18,7 @@ from ..tables._layouts import DATA, scale_in
 from ..tables._readings import NUMERIC, Reading, read
 from ..tables._roles import Roles, role_option
 from ..tables._routes import Convention
-from ._sources import Study
+from ._columns import Study
 
 _SETTLED_ON = 300  # rows
 _FLOORS = np.log(DATA["cells"]["floors"])
