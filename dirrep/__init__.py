@@ -85,7 +85,7 @@ _LAZY = {
     "explore_studies": "chapters._own_studies",
     "explore_type1_error": "chapters._widgets",
     "forest_plot": "meta._plots",
-    "heat_map": "genomics._heat_map",
+    "heat_map": "genomics._plots",
     "pvalue_plot": "meta._plots",
     "read_features": "genomics._read",
     "read_studies": "meta._read",
@@ -96,7 +96,7 @@ if TYPE_CHECKING:
     from .chapters._own_studies import explore_studies
     from .chapters._widgets import explore_null_space, explore_power, explore_type1_error
     from .genomics._features import Features, FileAccount
-    from .genomics._heat_map import heat_map
+    from .genomics._plots import heat_map
     from .genomics._read import read_features
     from .meta._analysis import Analysis, analyze
     from .meta._plots import forest_plot, pvalue_plot

@@ -40,7 +40,7 @@ def _screen(args: Namespace) -> int:
     from ..genomics._procedures import screen, settings
     from ..genomics._read import manifest_files, read_features
     from ..genomics._result_tables import TABLE_SUFFIXES, write_dropped, write_screen
-    from ..genomics._text import screen_page, screen_text
+    from ..genomics._summary import screen_text
 
     level(args.alpha)
     settings(args.r, args.procedure, args.method, args.correction, args.tau, bool(args.correlated))
@@ -67,7 +67,11 @@ def _screen(args: Namespace) -> int:
             check_testable(features, args.r)
         bar.update()
         bar.set_description_str("writing")
-        page = screen_page(features, result) if args.report else None
+        page = None
+        if args.report:
+            from ..genomics._report import screen_page  # it loads Matplotlib, which is slow
+
+            page = screen_page(features, result)
         write_screen(args.out, features, result, keep_z=args.keep_z)
     if page:
         with replacing(args.report) as partial:

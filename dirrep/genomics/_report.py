@@ -8,21 +8,21 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from .. import __version__
 from ..base import _html
 from ..base._records import versions
+from ..base._references import CORRELATED, INDEPENDENT, SOFTWARE, Sentence, with_references
 from ..base._style import Picture, image_tag, save_link
 from ..base._types import Correction, Procedure
-from ..base._wording import DIRECTIONS, clipped, counted, format_pvalue
+from ..base._wording import DIRECTIONS, clipped, counted, doubt, format_pvalue
+from ..stats._combine import METHODS
 from ..stats._corrections import OURS
 from . import _summary as summary
 from ._checks import Checks
-from ._checks_plot import checks_plot
 from ._features import Features
-from ._heat_map import heat_map_of
 from ._loci import loci, places
-from ._methods import methods
+from ._plots import checks_plot, heat_map_of, manhattan_plot, qq_plot
 from ._procedures import PROCEDURES, Screen, screen
-from ._pvalue_clouds import manhattan_plot, qq_plot
 from ._result_tables import signs
 from ._summary import Table, noun
 
@@ -274,7 +274,7 @@ def _inputs(features: Features) -> Iterator[str]:
     )
 
 
-def page(features: Features, result: Screen) -> bytes:
+def screen_page(features: Features, result: Screen) -> bytes:
     leads = loci(features, result, _DISTANCE)
     found, top = leads.filter(pl.col("found") > 0), leads.head(_TOP)
     placed = places(features)["position"].is_not_null().to_numpy()
@@ -306,3 +306,62 @@ def page(features: Features, result: Screen) -> bytes:
         *_inputs(features),
     ]
     return _html.page(_TITLE, body)
+
+
+_PROCEDURES: dict[Procedure, Sentence] = {
+    "bh": Sentence("the procedure of Benjamini and Hochberg (1995)", ("benjamini1995",)),
+    "by": Sentence("the procedure of Benjamini and Yekutieli (2001)", ("benjamini2001",)),
+    "bonferroni": Sentence("Bonferroni's procedure"),
+    "holm": Sentence("the procedure of Holm (1979)", ("holm1979",)),
+    "adafilter-fdr": Sentence("AdaFilter (Wang et al. 2022)", ("wang2022",)),
+    "adafilter-fwer": Sentence("AdaFilter (Wang et al. 2022)", ("wang2022",)),
+    "cofilter": Sentence("the conditional filter of Dickhaus et al. (2026)", ("dickhaus2026",)),
+}
+#: Each is said if some file has such a row.
+_PREPARATION = {
+    "flipped": "Signs were aligned to one effect allele for each variant.",
+    "other_strand": "Alleles that were reported on the other strand were complemented.",
+    "ambiguous": "An A/T or C/G variant was left out of a study if its strand was in doubt.",
+    "mismatched": "A variant was left out of a study if its alleles did not match.",
+    "failed": "Failed fits were left out.",
+    "from_p": "Where a study's p-value disagreed with its other statistics, the p-value gave the "
+    "size of the z-score.",
+}
+
+
+def _sentences(features: Features, result: Screen) -> Iterator[Sentence]:
+    unit, (procedure, cites) = noun(features), _PROCEDURES[result.procedure]
+    family_wise = PROCEDURES[result.procedure].family_wise
+    rate = "family-wise error rate" if family_wise else "false discovery rate"
+    yield Sentence(
+        f"We tested {counted(result.tested, unit)} for an effect of the same sign in at least "
+        f"r = {result.r} of {counted(len(features.studies), 'study', 'studies')}."
+    )
+    for name, sentence in _PREPARATION.items():
+        if any(file.counts.get(name) for file in features.files):
+            yield Sentence(sentence)
+    if (result.n < len(features.studies)).any():
+        yield Sentence(f"Each {unit} was tested in the n studies that had it, provided that n ≥ r.")
+    yield CORRELATED if result.correlated else INDEPENDENT
+    yield METHODS[result.method].described(result.tau)
+    how = ""
+    if not result.one_pass:
+        how = f", run once for each direction at {result.alpha / 2:g} (Owen 2009)"
+        cites += ("owen2009",)
+    elif PROCEDURES[result.procedure].filters:
+        how = f", run in one pass over both directions on exact p-values ({OURS.format('H')})"
+    else:
+        yield result._settings.explained(result.n, result.r)
+    yield Sentence(
+        f"Discoveries were declared at a nominal {rate} of {result.alpha:g} across {unit}s, by "
+        f"{procedure}{how}.{doubt(result.validity)}",
+        cites,
+    )
+
+
+def methods(features: Features, result: Screen, grouping: str) -> list[str]:
+    """The paragraph, and then its references. ``grouping`` says how loci were made, if any were."""
+    sentences = list(_sentences(features, result))
+    if grouping:
+        sentences.append(Sentence(grouping))
+    return with_references([*sentences, SOFTWARE.format(version=__version__)])

@@ -7,7 +7,8 @@ from typing import TypeAlias
 import numpy as np
 import polars as pl
 
-from ..base._wording import counted, doubt, listed, numbered, option
+from ..base._terminal import blocks, paragraphs, table
+from ..base._wording import clipped, counted, doubt, listed, numbered, option
 from ..tables._errors import skipped_line
 from ._checks import Checks
 from ._features import Features, FileAccount
@@ -147,3 +148,30 @@ def pair_checks(checks: Checks) -> tuple[str, Table]:
     if not checks.pairs["frequencies"].sum():
         del table["frequencies agree"]
     return f"{which} (a dash: nothing to compare):", table
+
+
+_LONGEST = 32  # of a file's name
+
+
+def _fitted(columns: Table) -> str:
+    """Figures beside their names. What is too wide for a terminal goes on in a second table."""
+    short = {name: [clipped(cell, _LONGEST) for cell in cells] for name, cells in columns.items()}
+    return table(short, split=True)
+
+
+def screen_text(features: Features, result: Screen) -> str:
+    """The answer comes last, where a long summary leaves it in sight."""
+    parts = [
+        paragraphs(*readings(features.files, brief=True)),
+        _fitted(row_counts(features.files)),
+    ]
+    if features.checks:
+        which, pairs = pair_checks(features.checks)
+        parts += ["Checks across studies (true effects raise the inflation too):"]
+        parts += [_fitted(study_checks(features.checks))]
+        parts += [paragraphs(which), _fitted(pairs)]
+    answer = [headline(result)]
+    if features.warnings:
+        answer.append(f"Reading the files raised {counted(len(features.warnings), 'warning')}.")
+    parts += [paragraphs(*answer), _fitted(outcomes(result))]
+    return blocks(*parts, paragraphs(*guarantee(features, result)))

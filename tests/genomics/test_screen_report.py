@@ -16,10 +16,10 @@ import dirrep
 from dirrep.genomics._checks import run_checks
 from dirrep.genomics._features import Features, FileAccount
 from dirrep.genomics._loci import loci, strongest
-from dirrep.genomics._methods import _PROCEDURES
+from dirrep.genomics._plots import manhattan_plot, qq_plot
 from dirrep.genomics._procedures import PROCEDURES
-from dirrep.genomics._pvalue_clouds import manhattan_plot, qq_plot
-from dirrep.genomics._text import screen_page, screen_text
+from dirrep.genomics._report import _PROCEDURES, screen_page
+from dirrep.genomics._summary import screen_text
 
 COUNTS = "rows", "used", "matched", "repeated", "flipped", "other_strand", "ambiguous", "mismatched"
 

@@ -1,4 +1,4 @@
-"""Millions of p-values in a small figure: along the genome, and against their quantiles."""
+"""The figures of a screen."""
 
 import re
 from collections.abc import Sequence
@@ -6,15 +6,91 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 from scipy import special
 
+from ..base._arguments import whole
 from ..base._style import BLUE, GREY, RED, Picture, styled
 from ..base._types import Array, Flags
 from ..base._wording import clipped, numbered
+from ._checks import Checks
 from ._features import Features
-from ._loci import places
+from ._loci import loci, places, strongest
 from ._procedures import Screen
+
+_LABELLED = 300  # rows
+SIGNED = LinearSegmentedColormap.from_list("signs", [BLUE, "white", RED]).with_extremes(bad="#bbb")
+
+
+def heat_map(
+    features: Features, result: Screen, *, top: int = 30, distance: int | None = None
+) -> Figure:
+    r"""Draw the z-scores of the features with the smallest adjusted p-values.
+
+    Args:
+        features: What :func:`read_features` returned.
+        result: What :func:`screen` returned for them.
+        top: How many features to draw.
+        distance: Draws only lead variants, by leaving out each variant within this many bases of
+            a stronger one that is drawn. Pairs of a variant and a gene compete within their gene.
+
+    Returns:
+        A Matplotlib figure, with one row a feature and one column a study. Discoveries get a star.
+
+    >>> import io, dirrep
+    >>> features = dirrep.read_features(io.StringIO("gene,a,b\ng1,0.4,-1\ng2,4.5,3.9"))
+    >>> figure = heat_map(features, dirrep.screen(features, 2))
+    >>> [label.get_text() for label in figure.axes[0].get_yticklabels()]
+    ['* g2', 'g1']
+    """
+    top = whole("top", top)
+    if not result.tested:
+        raise ValueError("no feature was tested, so there is nothing to draw")
+    if distance is None:
+        return heat_map_of(features, result, strongest(result, top))
+    leads = loci(features, result, whole("distance", distance, 0))
+    return heat_map_of(features, result, leads["index"].head(top).to_numpy())
+
+
+def heat_map_of(features: Features, result: Screen, chosen: NDArray[np.intp]) -> Picture:
+    z, n = features.z[chosen], len(features.studies)
+    most = 28 if features.gene is None else 40
+    labels = [
+        "* " * bool(found) + clipped(label, most)
+        for label, found in zip(features.labels[chosen], result.reject[chosen], strict=True)
+    ]
+    with styled():
+        picture = Picture(2.5 + 0.21 * min(len(z), _LABELLED))
+        picture.live_text = True
+        axes = picture.add_subplot(ylim=(len(z) - 0.4, -0.6))
+        if len(z) <= _LABELLED:
+            axes.set_yticks(range(len(z)), labels, parse_math=False, size=9.5)
+        axes.tick_params(axis="y", length=0)
+        axes.spines["left"].set_visible(False)
+        x, y = np.arange(n + 1) + 0.5, np.arange(len(z) + 1) - 0.5
+        mesh = axes.pcolormesh(
+            x, y, np.clip(z, -9, 9), cmap=SIGNED, vmin=-8, vmax=8, ec="white", lw=0.3 * (n <= 60)
+        )
+        mesh.set_rasterized(n > 20)
+        if n <= 20:
+            names = [clipped(name, 26) for name in numbered(features.studies)]
+            axes.set_xticks(x[1:] - 0.5, names, parse_math=False, size=9.5, rotation=35, ha="right")
+        else:
+            axes.set_xlabel("study")
+            axes.locator_params(axis="x", integer=True)
+        if n <= 10:
+            for (row, column), value in np.ndenumerate(z):
+                text = "" if np.isnan(value) else f"{value:.1f}".replace("-", "−")
+                colour = "white" if abs(value) > 6 else "black"
+                axes.text(column + 1, row, text, ha="center", va="center", size=8.5, color=colour)
+        axes.grid(False)
+        picture.colorbar(mesh, label="z-score (grey: missing)", extend="both", aspect=30)
+    return picture
+
 
 _LINEAR = 10  # a tall axis is logarithmic beyond this
 _CELLS = 1000, 300  # across and up: one point is drawn for each
@@ -170,4 +246,69 @@ def qq_plot(features: Features, result: Screen) -> Picture:
                 legend = picture.legend(loc="outside lower center", ncols=3, markerscale=2.5)
                 for text in legend.get_texts():
                     text.set(parse_math=False, size=9)
+    return picture
+
+
+_WRITTEN = 6  # up to this many studies, each cell shows its number
+#: For each check of a pair: its title, its colours and their range, and its format.
+_PAIRS = {
+    "frequency_agreement": ("Frequencies agree", SIGNED.reversed(), (0, 1), "{:.0%}"),
+    "sign_agreement": ("Strong signs agree", SIGNED.reversed(), (0, 1), "{:.0%}"),
+    "null_correlation": ("Null correlation", SIGNED, (-0.4, 0.4), "{:z.2f}"),
+}
+
+
+def _study_ticks(axes: Axes, *names: str) -> None:
+    for name in names:
+        getattr(axes, name).set_major_locator(
+            MaxNLocator(_WRITTEN + 1, integer=True, min_n_ticks=1)
+        )
+    axes.tick_params(labelsize=9)
+    axes.set_xlabel("study", size=9.5)
+
+
+def _pair_panel(picture: Picture, axes: Axes, values: pl.Series, n: int) -> None:
+    title, colours, limits, form = _PAIRS[values.name]
+    first, second = np.triu_indices(n, 1)  # the order of the pairs
+    scale = ScalarMappable(Normalize(*limits), colours)
+    image = np.zeros((n - 1, n - 1, 4))
+    image[second - 1, first] = scale.to_rgba(values.to_numpy())
+    axes.imshow(image, extent=(0.5, n - 0.5, n + 0.5, 1.5), interpolation="none")
+    if n <= _WRITTEN:
+        for x, y, value in zip(first.tolist(), second.tolist(), values, strict=True):
+            if value is not None:
+                text = form.format(value).replace("-", "−")
+                ink = "white" if image[y - 1, x, :3].sum() < 1.5 else "black"
+                axes.text(x + 1, y + 1, text, ha="center", va="center", size=12 - 0.7 * n, c=ink)
+    else:
+        bar = picture.colorbar(scale, cax=axes.inset_axes((0.78, 0.5, 0.05, 0.45)))
+        bar.set_ticks(limits, labels=[form.format(end).replace("-", "−") for end in limits], size=8)
+    axes.set_title(title)
+    axes.grid(False)
+    _study_ticks(axes, "xaxis", "yaxis")
+
+
+def checks_plot(checks: Checks) -> Picture:
+    studies, n = checks.studies, len(checks.studies)
+    pairs = [checks.pairs[name] for name in _PAIRS if checks.pairs[name].count()]
+    with styled():
+        heights = [1.9, min(0.55 * n, 2.8)] if pairs else [1.9]
+        picture = Picture(sum(heights) + 0.7 * bool(pairs), 7.4)
+        grid = picture.add_gridspec(len(heights), 6, height_ratios=heights)
+        matched, inflation = picture.add_subplot(grid[0, :3]), picture.add_subplot(grid[0, 3:])
+        for axes, name, title in (
+            (matched, "matched", "Share of features matched"),
+            (inflation, "inflation", "Inflation λ"),
+        ):
+            values = studies[name].to_numpy()
+            axes.plot(range(1, n + 1), values, "o", color=BLUE, ms=6 if n < 20 else 3)
+            axes.axhline(1, color=GREY, ls="--", lw=1, zorder=1)
+            top = 1.1 * values.max(where=np.isfinite(values), initial=1)
+            axes.set(title=title, xlim=(0.5, n + 0.5), ylim=(0, top))
+            _study_ticks(axes, "xaxis")
+        matched.yaxis.set_major_formatter(PercentFormatter(1))
+        for place, column in enumerate(pairs):
+            width = 6 // len(pairs)
+            axes = picture.add_subplot(grid[1, place * width : (place + 1) * width])
+            _pair_panel(picture, axes, column, n)
     return picture
