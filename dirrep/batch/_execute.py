@@ -1,40 +1,64 @@
-"""Run notebooks through papermill, on this interpreter. Bytes go in and come out, not paths,
-so a run may happen on a machine that shares no disk with its caller.
-"""
+"""Run notebooks through papermill, on this interpreter or on a Dask cluster."""
 
 import json
 import logging
 import re
 import sys
-from collections.abc import Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..base._output import WriteError, temporary_folder
 from ..base._records import storable, versions
 from ..chapters import FIGURES_VARIABLE, RECORD_KEY
-from . import _parameters
-from ._cluster import cluster
-from ._parameters import Computed, source_of
+from . import _notebook
+from ._notebook import Computed, Job, source_of
 from ._project import code_digest, own_imports
+
+
+class _Cluster(Executor):
+    def __init__(self, client: Any) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future = self._executor.submit(function, *args, **kwargs)
+        except Exception:
+            if self._client.status == "running":
+                raise
+            future.cancel()
+            future.set_running_or_notify_cancel()
+        return future
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError('--scheduler needs Dask: pip install "distributed"') from None
+    try:
+        client = Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
+    logging.disable()  # several of Dask's loggers would tell of a loss, in tracebacks
+    try:
+        with client:
+            if not client.nthreads():
+                print(f"warning: waiting for a worker to join {address}", file=sys.stderr)
+            yield _Cluster(client)
+    finally:
+        logging.disable(logging.NOTSET)
+
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 _INJECTED = "injected-parameters"  # papermill's tag for the cell that overrides the defaults
-_REPORT = f"__import__('importlib').import_module({_parameters.__name__!r}).report"
+_REPORT = f"__import__('importlib').import_module({_notebook.__name__!r}).report"
 _running: set[Any] = set()  # the kernel managers of this process
-
-
-class Job(NamedTuple):
-    source: str
-    parameters: Mapping[str, Any]
-    defaults: Mapping[str, Any]
-    timeout: float | None = None  # the seconds that one cell may take
-
-    def settings(self) -> dict[str, Any]:
-        return {**self.defaults, **self.parameters}
 
 
 @dataclass

@@ -14,9 +14,9 @@ from ..base._records import storable, versions
 from ..base._wording import quoted
 from ..chapters.claims import CLAIMS
 from ..chapters.claims._claim import Record
-from ._execute import Job, Outcome, run_all
+from ._execute import Outcome, run_all
 from ._folder import Folder, versioned_json
-from ._notebook import Notebook, unknown
+from ._notebook import Job, Notebook, unknown
 from ._project import SOURCES, chapters, own_imports
 
 

@@ -1,17 +1,59 @@
 """The ``dirrep`` command. Each subcommand imports only what it needs."""
 
+import errno
+import io
 import os
 import signal
 import sys
 import warnings
 from argparse import ArgumentParser
-from collections.abc import Sequence
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from typing import Any, TextIO
 
 from .. import __version__
 from ..base._wording import command_line
 from . import _analyze, _batch, _screen
-from ._messages import BAD_INPUT, INTERRUPTED, Stream, tell
+from ._options import BAD_INPUT, INTERRUPTED, tell
+
+_READER_LEFT = errno.EPIPE, errno.EINVAL  # the second is how Windows says it
+
+
+class Stream:
+    """A standard stream that goes quiet when it fails, so that the command still finishes.
+
+    ``error`` keeps the failure, unless it was only a reader such as ``head`` having seen enough.
+    """
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream or io.StringIO()  # None if the caller closed it
+        self.error: OSError | None = None
+        if isinstance(stream, io.TextIOWrapper):  # a Windows console may lack α or Š
+            stream.reconfigure(errors="backslashreplace")
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if error.errno not in _READER_LEFT:
+                self.error = error
+            # Python flushes once more as it exits, and would fail again.
+            with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+
+    def write(self, text: str) -> int:
+        with self._guard():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._guard():
+            self._stream.flush()
+
 
 __all__ = ["main"]
 

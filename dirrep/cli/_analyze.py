@@ -7,9 +7,16 @@ import sys
 from argparse import ArgumentTypeError, Namespace
 
 from ..stats._corrections import ALTERNATIVES
-from ._messages import FAILED, tell
-from ._options import Command, add_test, given
-from ._reading import add_study_reading, study_bytes, study_options
+from ._options import (
+    FAILED,
+    Command,
+    add_study_reading,
+    add_test,
+    given,
+    study_bytes,
+    study_options,
+    tell,
+)
 
 _SETTINGS = "r alpha method correction tau start correlated alternative name_studies common_effect"
 
@@ -73,7 +80,7 @@ def _analyze(args: Namespace) -> int:
     if args.report:  # before printing, since the reader of standard output may stop early
         content: bytes | None
         if args.report.suffix.lower() == ".ipynb":
-            from ..batch._study_report import study_notebook
+            from ..batch._copies import study_notebook
 
             outcome = study_notebook(analysis.studies, settings)
             content, failure = outcome.notebook, outcome.error

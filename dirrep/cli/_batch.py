@@ -6,8 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..base._threads import cores
-from ._messages import FAILED, tell
-from ._options import Command, once
+from ._options import FAILED, Command, once, tell
 
 
 def _jobs(text: str) -> int:
@@ -119,8 +118,7 @@ def _reproduce(args: Namespace) -> int:
 
 
 def _sweep(args: Namespace) -> int:
-    from ..batch._grid import read_grid
-    from ..batch._sweep import sweep
+    from ..batch._sweep import read_grid, sweep
 
     done = sweep(
         args.notebook,
@@ -141,7 +139,7 @@ def _sweep(args: Namespace) -> int:
 
 
 def _explore(args: Namespace) -> int:
-    from ..batch._explore import copy_notebooks, open_lab
+    from ..batch._copies import copy_notebooks, open_lab
 
     copied = copy_notebooks(args.folder)
     print(f"Copied {len(copied)} notebooks to {args.folder}, and overwrote none.", file=sys.stderr)

@@ -6,9 +6,7 @@ from pathlib import Path
 
 from ..base._arguments import level
 from ..genomics._procedures import PROCEDURES
-from ._messages import tell
-from ._options import Command, add_test, given
-from ._reading import add_feature_reading, feature_options
+from ._options import Command, add_feature_reading, add_test, feature_options, given, tell
 
 _TEST = "r", "procedure", "method", "correction", "tau", "correlated"
 

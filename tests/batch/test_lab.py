@@ -8,11 +8,11 @@ from urllib.request import urlopen
 import pytest
 from helpers import DIRREP
 
-from dirrep.batch import _explore
+from dirrep.batch import _copies
 
 
 def test_without_jupyterlab_it_says_how_to_install_it(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(_explore, "find_spec", lambda name: None)
+    monkeypatch.setattr(_copies, "find_spec", lambda name: None)
     (tmp_path / "power.ipynb").write_text("my edits")
     done = cli("explore", tmp_path)
     assert done.code == 2

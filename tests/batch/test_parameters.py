@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from dirrep.batch._grid import read_grid
-from dirrep.batch._parameters import Computed, read_parameters, source_of
+from dirrep.batch._notebook import Computed, read_parameters, source_of
+from dirrep.batch._sweep import read_grid
 
 
 @pytest.mark.parametrize(

@@ -16,8 +16,7 @@ from helpers import DIRREP, close, numbers, records, run, write_notebook
 
 from dirrep.batch import _execute, _sweep
 from dirrep.batch._folder import Folder
-from dirrep.batch._grid import read_grid
-from dirrep.batch._results import results_table
+from dirrep.batch._sweep import read_grid, results_table
 
 BODY = """
 import pathlib, sys, time

@@ -1,8 +1,13 @@
-"""``dirrep analyze --report OUT.ipynb``: the notebook ``analyze``, with the studies written in."""
+"""Copies of the notebooks that are handed to the user."""
 
 import re
+import subprocess
+import sys
 from collections.abc import Mapping
 from dataclasses import fields
+from importlib.util import find_spec
+from os.path import lexists
+from pathlib import Path
 from pprint import pformat
 from textwrap import indent
 from typing import Any
@@ -10,9 +15,39 @@ from typing import Any
 import nbformat
 import numpy as np
 
+from ..base._output import replacing, writing
 from ..meta._studies import Studies
-from ._execute import Job, Outcome, run_all
-from ._notebook import Notebook
+from ._execute import Outcome, run_all
+from ._notebook import Job, Notebook
+from ._project import notebooks
+
+
+def copy_notebooks(folder: Path) -> list[str]:
+    """Copy those that the folder lacks, and return their names."""
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    missing = [source for source in notebooks().values() if not lexists(folder / source.name)]
+    for source in missing:
+        with replacing(folder / source.name) as partial:
+            partial.write_bytes(source.read_bytes())
+    return [source.name for source in missing]
+
+
+def open_lab(folder: Path, options: list[str]) -> int:
+    if find_spec("jupyterlab") is None:
+        raise ValueError(
+            "JupyterLab is not installed. Install it with: "
+            f'"{sys.executable}" -m pip install jupyterlab'
+        )
+    start = "--LabApp.default_url=/lab/tree/explore.ipynb"
+    with subprocess.Popen([sys.executable, "-m", "jupyterlab", start, *options], cwd=folder) as lab:
+        while True:
+            try:
+                return lab.wait()
+            except KeyboardInterrupt as stop:  # a terminal sends Ctrl-C to JupyterLab itself
+                if stop.args:
+                    lab.terminate()
+
 
 _FOR_READING = "path|name|options"  # the parameters that the studies make needless
 
