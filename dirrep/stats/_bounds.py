@@ -25,11 +25,15 @@ from ..base._types import (
 )
 from ..base._wording import sentences
 from ._corrections import AUTHORS, Rule, Settings, first_majority, majority, worst_validity
-from ._directional import both_sides, every_side, outcome, signs
+from ._directional import Sides, both_sides, every_side, outcome, signs
 
 
 def unbroken(rejected: Flags) -> int:
-    """How many tests reject before the first that does not."""
+    """How many tests reject before the first that does not.
+
+    >>> unbroken(np.array([True, True, False, True]))
+    2
+    """
     return int(np.append(rejected, False).argmin())
 
 
@@ -63,6 +67,7 @@ class LowerBound(Tabular, Generic[IntOrArray]):
     _shown = _tabled = ("count", "direction", "start", "n")
 
     def _designs(self) -> list[tuple[int, int]]:
+        """Each n that occurs among the rows, with its start."""
         sizes, rows = np.unique(self.n, return_index=True)  # n decides the start
         return list(zip(sizes.tolist(), np.ravel(self.start)[rows].tolist(), strict=True))
 
@@ -104,6 +109,37 @@ class _BoundOptions(_CountOptions, total=False):
     correction: Correction
 
 
+def _bound_of_one(ordered: Array, start: int, alpha: float, settings: Settings) -> tuple[int, int]:
+    """The count and the direction for one set of ascending z-scores, from all r at once."""
+    n = len(ordered)
+    if start > n:
+        return 0, 0
+    sides = every_side(ordered, settings.method, settings.tau)
+    tests = outcome(sides, n, range(1, n + 1), settings)
+    passed = unbroken(np.exp(tests.log_pvalue[start - 1 :]) <= alpha)
+    if not passed:
+        return 0, 0
+    count = start + passed - 1
+    return count, int(tests.direction[count - 1])
+
+
+def _bounds_of_many(
+    ordered: Array, start: int, alpha: float, settings: Settings
+) -> tuple[Array, Array]:
+    """The same for each column of a matrix. A column drops out at its first r that fails."""
+    n, features = ordered.shape
+    count, direction, running = np.zeros(features), np.zeros(features), np.arange(features)
+    for r in range(start, n + 1):
+        tests = outcome(both_sides(ordered, r, settings.method, settings.tau), n, r, settings)
+        rejected = np.exp(tests.log_pvalue) <= alpha
+        if not rejected.all():
+            running, ordered = running[rejected], ordered[:, rejected]
+        if not running.size:
+            break
+        count[running], direction[running] = r, tests.direction[rejected]
+    return count, direction
+
+
 @overload
 def lower_bound(z: OneSet, **options: Unpack[_BoundOptions]) -> LowerBound[int]: ...
 @overload
@@ -139,24 +175,12 @@ def lower_bound(
     chosen = None if start is None else whole("start", start)
     settings = Settings(method, correction, tau, correlated).checked()
 
-    def formula(ordered: Array) -> tuple[Array, Array]:
+    def formula(ordered: Array) -> tuple[int, int] | tuple[Array, Array]:
         n, features = ordered.shape
         first = chosen or first_majority(n)
-        count, direction, running = np.zeros(features), np.zeros(features), np.arange(features)
-        if features == 1 and first <= n:
-            tests = outcome(every_side(ordered, method, tau), n, range(1, n + 1), settings)
-            if run := unbroken(np.exp(tests.log_pvalue[first - 1 :]) <= alpha):
-                count[0], direction[0] = first + run - 1, tests.direction[first + run - 2]
-            return count, direction
-        for r in range(first, n + 1):
-            tests = outcome(both_sides(ordered, r, method, tau), n, r, settings)
-            rejected = np.exp(tests.log_pvalue) <= alpha
-            if not rejected.all():
-                running, ordered = running[rejected], ordered[:, rejected]
-            if not running.size:
-                break
-            count[running], direction[running] = r, tests.direction[rejected]
-        return count, direction
+        if features == 1:
+            return _bound_of_one(ordered[:, 0], first, alpha, settings)
+        return _bounds_of_many(ordered, first, alpha, settings)
 
     (count, direction), n = map_sorted(formula, rows, 0, 2)
     return LowerBound(
@@ -198,11 +222,13 @@ class SignCounts(Tabular, Generic[IntOrArray]):
     @property
     def reason(self) -> str:
         """What the bounds rest on."""
-        dependence = " With Bonferroni, that is so under any dependence between the studies."
-        return (
+        reason = (
             "Each sign is tested from r = 1 upwards at level α/2, so the two bounds hold "
             "together with probability at least 1 − α (Jaljuli et al. 2023)."
-        ) + (dependence if self.correlated else "")
+        )
+        if self.correlated:
+            reason += " With Bonferroni, that is so under any dependence between the studies."
+        return reason
 
 
 @overload
@@ -236,16 +262,18 @@ def sign_counts(
     alpha = level(alpha)
     Settings(method, "double", tau, correlated).checked()
 
+    def passes(sides: Sides) -> Flags:
+        return np.asarray(np.exp([sides.positive, sides.negative]) <= alpha / 2)
+
     def formula(ordered: Array) -> list[Array] | list[int]:
         n, features = ordered.shape
         if features == 1 and n:
-            sides = every_side(ordered, method, tau)
-            return [unbroken(np.exp(side) <= alpha / 2) for side in sides[:2]]
+            return [unbroken(side) for side in passes(every_side(ordered, method, tau))]
         counts, running = np.zeros((2, features)), np.arange(features)
         for r in range(1, n + 1):
-            rejected = np.exp(both_sides(ordered[:, running], r, method, tau)[:2]) <= alpha / 2
-            rejected &= counts[:, running] == r - 1
-            counts[:, running] += rejected
+            no_failure_yet = counts[:, running] == r - 1
+            rejected = passes(both_sides(ordered[:, running], r, method, tau)) & no_failure_yet
+            counts[:, running] = np.where(rejected, r, counts[:, running])
             running = running[rejected.any(axis=0)]
             if not running.size:
                 break

@@ -1,4 +1,12 @@
-"""Combine the one-sided p-values of several studies into one."""
+"""Combine the one-sided p-values of several studies into one.
+
+A partial conjunction test drops the r - 1 smallest p-values, and combines the other m = n - r + 1.
+Everything here is on the log scale, so that tiny p-values do not become 0. The argument ``log_p``
+is a matrix with one column per feature, in which each column ascends.
+
+Each method also has a ``running`` form, which gives one feature's statistic for every r at once.
+That is only for speed: without it, an analysis of 2,000 studies takes up to 4 seconds.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -16,6 +24,8 @@ _NEGLIGIBLE = 36  # a term that is e^36 times smaller than its sum no longer cha
 
 
 class Combiner(NamedTuple):
+    """One method of combining p-values. Only the truncated product uses its argument tau."""
+
     label: str
     #: (log p-values, tau) -> a statistic that is smaller when the evidence is stronger.
     statistic: Callable[[Array, float], Array]
@@ -41,6 +51,7 @@ class Combiner(NamedTuple):
 
 
 def _simes_weights(m: int) -> Array:
+    """Simes multiplies the jth smallest of m p-values by m/j."""
     return m / np.arange(1.0, m + 1)[:, None]
 
 
@@ -49,35 +60,47 @@ def _simes(log_p: Array, tau: float) -> Array:
 
 
 def _running_simes(log_p: Array, tau: float) -> Array:
-    """In time n log n: the p-value that gives the minimum never moves back as r grows.
+    """Simes' statistic for every r, in time n log n.
 
-    So each round settles the r halfway between settled ones, searching only between their choices.
+    As r grows, the p-value that gives the minimum never moves to an earlier place. So each round
+    takes the values of r halfway between those that are done, and searches only between the
+    places that their two neighbours chose.
     """
     n = len(log_p)
-    result, chosen = np.empty(n), np.zeros(n + 2, np.int64)  # chosen[r] is a place in log_p
+    result = np.empty(n)
+    chosen = np.zeros(n + 2, np.int64)  # chosen[r] is the place in log_p that gives the minimum
     chosen[-1] = n - 1
     for step in 2 ** np.arange(n.bit_length())[::-1]:
         r = np.arange(step, n + 1, 2 * step)
         first = np.maximum(chosen[r - step], r - 1)
-        lengths = chosen[np.minimum(r + step, n + 1)] - first + 1
-        starts, each = np.cumsum(lengths) - lengths, np.repeat(r, lengths)
-        place = np.arange(len(each)) + np.repeat(first - starts, lengths)
-        values = log_p[place] + np.log((n - each + 1) / (place - each + 2))
+        last = chosen[np.minimum(r + step, n + 1)]
+
+        # Lay the searches of this round end to end, so that NumPy does them all at once.
+        lengths = last - first + 1
+        starts = np.cumsum(lengths) - lengths
+        own_r = np.repeat(r, lengths)
+        place = np.arange(len(own_r)) + np.repeat(first - starts, lengths)
+
+        values = log_p[place] + np.log((n - own_r + 1) / (place - own_r + 2))
         result[r - 1] = np.minimum.reduceat(values, starts)
-        chosen[r] = np.minimum.reduceat(np.where(values == result[each - 1], place, n), starts)
+        is_minimum = values == result[own_r - 1]
+        chosen[r] = np.minimum.reduceat(np.where(is_minimum, place, n), starts)
     return result
 
 
 def _sidak(log_p: Array, m: int | Counts, tau: float) -> Array:
+    """1 - (1 - p)^m, which is m·p for a tiny p."""
     value = np.log(any_of(m, np.exp(np.maximum(log_p, LINEAR))))
     return np.where(log_p < LINEAR, log_p + np.log(m), value)
 
 
 def _sums_onwards(values: Array) -> Array:
+    """For each place, the sum from there to the end."""
     return np.cumsum(values[::-1])[::-1]
 
 
-def _at_most(log_p: Array, tau: float) -> Array:
+def _truncate(log_p: Array, tau: float) -> Array:
+    """The p-values above tau are replaced by 1, so that they leave the product."""
     return np.where(log_p <= np.log(tau), log_p, 0)
 
 
@@ -87,84 +110,96 @@ def _truncated_term(j: Counts, log_w: Array, m: int | Counts, tau: float) -> Arr
     return np.asarray(log_mass + log_gamma_tail(j, np.maximum(j * np.log(tau) - log_w, 0)))
 
 
-def _terms_near_peak(log_w: Array, m: Counts, tau: float) -> Array:
-    """The log of the sum of those terms over j, from a few dozen of them however large m is.
-
-    They are log-concave in j. So bisect for the largest, and walk out from it until they vanish.
-    A smooth peak that is sampled twice a standard deviation keeps its sum to rounding error.
-    """
-    peak, high = np.ones_like(m), m
-    while (peak < high).any():
-        j = (peak + high) // 2
+def _largest_term(log_w: Array, m: Counts, tau: float) -> Counts:
+    """The j at which that term is largest. The terms are log-concave, so bisection finds it."""
+    low, high = np.ones_like(m), m
+    while (low < high).any():
+        j = (low + high) // 2
         here, after = _truncated_term(np.array([j, np.minimum(j + 1, m)]), log_w, m, tau)
         rising = (after >= here) & (j < high)
-        peak, high = np.where(rising, j + 1, peak), np.where(rising, high, j)
+        low, high = np.where(rising, j + 1, low), np.where(rising, high, j)
+    return low
+
+
+def _sum_near_peak(log_w: Array, m: Counts, tau: float) -> Array:
+    """The log of the sum of the terms over j, from a few dozen of them however large m is.
+
+    It walks outwards from the largest term until the terms vanish. A wide peak is sampled in
+    strides of half its standard deviation, which keeps the sum accurate to rounding error.
+    """
+    peak = _largest_term(log_w, m, tau)
     slope = -np.log(tau) * peak / np.maximum(peak * np.log(tau) - log_w, peak)
     curvature = (1 + (1 + slope) ** 2) / peak + 1 / (m - peak + 1)
     stride = np.maximum(0.5 / np.sqrt(curvature), 1).astype(np.int64)
+
     total = _truncated_term(peak, log_w, m, tau)
     for step in stride, -stride:
-        j, live = peak + step, np.arange(len(m))
-        while (live := live[(j[live] >= 1) & (j[live] <= m[live])]).size:
-            term = _truncated_term(j[live], log_w[live], m[live], tau)
-            total[live] = np.logaddexp(total[live], term)
-            live = live[term > total[live] - _NEGLIGIBLE]
-            j += step
+        j, walking = peak, np.arange(len(m))
+        while walking.size:
+            j = j + step
+            walking = walking[(j[walking] >= 1) & (j[walking] <= m[walking])]
+            term = _truncated_term(j[walking], log_w[walking], m[walking], tau)
+            total[walking] = np.logaddexp(total[walking], term)
+            walking = walking[term > total[walking] - _NEGLIGIBLE]
     return np.asarray(total + np.log(stride))
 
 
 def _truncated(log_w: Array, m: int | Counts, tau: float) -> Array:
-    """Zaykin et al. (2002): condition on j, the number of p-values at or below tau."""
+    """Zaykin et al. (2002): sum over j, the number of p-values at or below tau.
+
+    The p-value is 1 if there is none. ``m`` is an array where the entries are values of r.
+    """
     some, result = log_w < 0, np.zeros_like(log_w)
     if isinstance(m, int):
         terms = _truncated_term(np.arange(1, m + 1)[:, None], log_w[some], m, tau)
         result[some] = np.logaddexp.reduce(terms, axis=0)
     else:
-        result[some] = _terms_near_peak(log_w[some], m[some], tau)
+        result[some] = _sum_near_peak(log_w[some], m[some], tau)
     return result
 
 
 METHODS: dict[Method, Combiner] = {
     "bonferroni": Combiner(
         "Bonferroni",
-        lambda log_p, tau: log_p[0],
-        lambda log_p, tau: log_p,
-        lambda log_p, m, tau: log_p + np.log(m),
+        statistic=lambda log_p, tau: log_p[0],
+        running=lambda log_p, tau: log_p,
+        log_value=lambda log_p, m, tau: log_p + np.log(m),
         single=True,
         weights=lambda m: np.full((1, 1), float(m)),
     ),
     "sidak": Combiner(
         "Šidák",
-        lambda log_p, tau: log_p[0],
-        lambda log_p, tau: log_p,
-        _sidak,
+        statistic=lambda log_p, tau: log_p[0],
+        running=lambda log_p, tau: log_p,
+        log_value=_sidak,
         single=True,
         credit=Sentence(" (Šidák 1967)", ("sidak1967",)),
     ),
     "simes": Combiner(
         "Simes",
-        _simes,
-        _running_simes,
-        lambda value, m, tau: value,
+        statistic=_simes,
+        running=_running_simes,
+        log_value=lambda value, m, tau: value,
         weights=_simes_weights,
         credit=Sentence(" (Simes 1986)", ("simes1986",)),
     ),
     "fisher": Combiner(
         "Fisher",
-        lambda log_p, tau: log_p.sum(axis=0),
-        lambda log_p, tau: _sums_onwards(log_p),
-        lambda log_w, m, tau: log_gamma_tail(m, -log_w),
+        statistic=lambda log_p, tau: log_p.sum(axis=0),
+        running=lambda log_p, tau: _sums_onwards(log_p),
+        log_value=lambda log_w, m, tau: log_gamma_tail(m, -log_w),
     ),
     "truncated": Combiner(
         "truncated product",
-        lambda log_p, tau: _at_most(log_p, tau).sum(axis=0),
-        lambda log_p, tau: _sums_onwards(_at_most(log_p, tau)),
-        _truncated,
+        statistic=lambda log_p, tau: _truncate(log_p, tau).sum(axis=0),
+        running=lambda log_p, tau: _sums_onwards(_truncate(log_p, tau)),
+        log_value=_truncated,
         credit=Sentence(" (Zaykin et al. 2002), cut off at τ = {tau}", ("zaykin2002",)),
     ),
 }
 
 
 def checked_method(method: Method, tau: float) -> Combiner:
+    """The method's entry in ``METHODS``, or an error if either argument is out of range."""
     between("tau", tau, 0, 1, closed=True)
     return METHODS[choice("method", method, METHODS)]

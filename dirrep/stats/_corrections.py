@@ -1,4 +1,20 @@
-"""Which factor applies, and on what authority."""
+"""Which factor multiplies the smaller one-sided p-value, and which theorem says so.
+
+Doubling is always valid (Owen 2009). The paper drops the factor for Bonferroni and Šidák when
+r > (n + 1)/2 (Theorem 1), and for Bonferroni at n = 3, r = 2 (Proposition 1).
+
+The lettered results are this project's own. The book proves them, and they are not peer reviewed.
+
+A. Bonferroni's Type I error is largest where every effect is 0 or infinite.
+B. That gives a formula for its size, and an exact p-value.
+C. Bonferroni needs no factor, at any level, exactly when 3r ≥ n + 3.
+D. Simes, and the product truncated at 1/2 or below, need none when r > (n + 1)/2.
+E. For a smaller r, those two need a correction, and so do Šidák and Fisher.
+F. At levels up to 0.199, Fisher needs none when r > (n + 1)/2, and less than two for 1 < r.
+G. Result C holds for correlated normal scores too, unless r = n.
+H. AdaFilter can screen both signs in one pass (in ``genomics``).
+I. A confidence bound on the effect size that r studies reach (in ``meta``).
+"""
 
 import math
 from collections.abc import Iterable
@@ -19,7 +35,8 @@ VALIDITIES: tuple[Validity, ...] = get_args(Validity)
 FISHER_LIMIT = 4 * math.exp(-3)  # the highest level that Result F's proof reaches
 
 AUTHORS = "Djordjilović, Sofer and Dreyfuss (2025, preprint)"
-_PAPER = "djordjilovic2025"
+_PAPER = "djordjilovic2025"  # its key among the references
+_THEOREM_1 = "Djordjilović et al., Theorem 1"
 OURS = "dirrep's Result {}, which is not peer reviewed"
 _NORMAL = "any correlation between jointly normal z-scores (not between t statistics)"
 
@@ -27,9 +44,11 @@ _Count = TypeVar("_Count", int, Counts)
 
 
 class Rule(NamedTuple):
+    """The factor for one n and r, with what it rests on."""
+
     factor: float | None  #: None stands for the exact p-value.
     source: str  #: The authority in a few words, for tables.
-    reason: str
+    reason: str  #: The same in a whole sentence.
     validity: Validity = "valid"  #: At all the levels below 1/2.
     limit: float = 1  #: Where the factor would give a p-value above this, it is 2 instead.
     proved_to: float = 0  #: At levels up to this, the rule is valid whatever ``validity`` says.
@@ -74,16 +93,18 @@ def third_plus_one(n: int, r: int) -> bool:
 
 
 def _is_fisher(method: Method, tau: float) -> bool:
+    """The truncated product is Fisher's method when it truncates nothing."""
     return method == "fisher" or (method == "truncated" and tau == 1)
 
 
 def _published(n: int, r: int, method: Method) -> Rule:
+    """The default, which drops the factor only where the paper does."""
     if not METHODS[method].single:
         return _doubled(f", since {AUTHORS} drop the factor for Bonferroni and Šidák only", _PAPER)
     if majority(n, r):
         form = "" if method == "bonferroni" else ", in the Šidák form of their Section 5"
         why = f"because r > (n + 1)/2, by Theorem 1 of {AUTHORS}{form}"
-        return _dropped("Djordjilović et al., Theorem 1", why, _PAPER)
+        return _dropped(_THEOREM_1, why, _PAPER)
     if (n, r, method) == (3, 2, "bonferroni"):
         why = f"at n = 3, r = 2, by Proposition 1 of {AUTHORS}"
         return _dropped("Djordjilović et al., Proposition 1", why, _PAPER)
@@ -91,6 +112,7 @@ def _published(n: int, r: int, method: Method) -> Rule:
 
 
 def _sharp(n: int, r: int, method: Method, tau: float) -> Rule:
+    """Results B and D alone. The name is kept for programs that were written for version 0.1."""
     if METHODS[method].single:
         reason = f"The p-value is the exact one, with no fixed factor, by {OURS.format('B')}."
         return Rule(None, "dirrep's Result B", reason)
@@ -102,12 +124,13 @@ def _sharp(n: int, r: int, method: Method, tau: float) -> Rule:
 
 
 def _sharpest(n: int, r: int, method: Method, tau: float) -> Rule:
+    """All that is proved for independent studies: Results B, D and F."""
     sharp = _sharp(n, r, method, tau)
     if sharp.factor != 2 or r == 1:
         return sharp
     if r == n:
         why = f"at r = n, where no method gives less than Bonferroni's, by Theorem 1 of {AUTHORS}"
-        return _published(n, r, "bonferroni")._replace(reason=_dropped("", why).reason)
+        return _dropped(_THEOREM_1, why, _PAPER)
     if not _is_fisher(method, tau):
         return sharp
     change = "dropped because r > (n + 1)/2" if majority(n, r) else "cut to 2 − (r − 1)/(n − r + 1)"
@@ -120,8 +143,10 @@ def _sharpest(n: int, r: int, method: Method, tau: float) -> Rule:
 
 
 def _uncorrected(n: int, r: int, method: Method, tau: float) -> Rule:
+    """The factor is 1 whatever happens. What varies is whether that is valid."""
     # At r = n one p-value is combined, and no method gives less than Bonferroni does.
-    for proved in _published(n, r, "bonferroni" if r == n else method), _sharp(n, r, method, tau):
+    published = _published(n, r, "bonferroni" if r == n else method)
+    for proved in published, _sharp(n, r, method, tau):
         if proved.factor == 1:
             return proved._replace(reason=f"{proved.reason} That is valid.")
     if method == "bonferroni" and third_plus_one(n, r):
@@ -142,16 +167,17 @@ def _uncorrected(n: int, r: int, method: Method, tau: float) -> Rule:
 def _correlated(n: int, r: int, correction: Correction) -> Rule:
     """Bonferroni's rule for studies that may share participants."""
     m = n - r + 1
-    factor = max(m, 2 * (n - 2 * r + 2), 2) / m  # Result G
-    if correction not in ("sharpest", "none") or (correction, factor) == ("sharpest", 2):
+    factor = max(m, 2 * (n - 2 * r + 2), 2) / m  # the least that Result G allows, from 1 to 2
+    gains_by_result_g = correction == "sharpest" and factor < 2
+    if not (gains_by_result_g or correction == "none"):
         return _doubled(", which holds under any dependence between the studies")
     if factor == 1:
         why = f"because 3r ≥ n + 3 and r < n, by {OURS.format('G')} and allows {_NORMAL}"
         return _dropped("dirrep's Result G", why)._replace(needs_normal=True)
+    if correction == "none" and r == n > 1:
+        return _invalid("at r = n and a high correlation")
     if correction == "none":
-        return _invalid(
-            "at r = n and a high correlation" if r == n > 1 else f"by {OURS.format('C')}"
-        )
+        return _invalid(f"by {OURS.format('C')}")
     reason = (
         f"The factor of two is cut to 2(n − 2r + 2)/(n − r + 1), by {OURS.format('G')} and "
         f"allows {_NORMAL}."
@@ -168,6 +194,11 @@ def rule(
     correlated: bool = False,
     alternative: Alternative = "two-sided",
 ) -> Rule:
+    """The rule for testing r of n studies with these options.
+
+    >>> rule(5, 4, "bonferroni", "published", 1).source
+    'Djordjilović et al., Theorem 1'
+    """
     if alternative != "two-sided":
         reason = (
             "No factor is needed: the direction was named before seeing the data, so the p-value "
@@ -200,6 +231,7 @@ class Settings(NamedTuple):
     alternative: Alternative = "two-sided"
 
     def checked(self) -> "Settings":
+        """These settings, or an error if one is out of range or two of them conflict."""
         checked_method(self.method, self.tau)
         choice("correction", self.correction, CORRECTIONS)
         choice("alternative", self.alternative, ALTERNATIVES)
@@ -210,12 +242,14 @@ class Settings(NamedTuple):
         return self
 
     def rule(self, n: int, r: int) -> Rule:
+        """The rule for testing r of n studies."""
         return rule(n, r, *self)
 
     def rules(self, n: int | Counts, r: int) -> dict[Rule, list[int]]:
         """The rules of the rows that are tested, each with the values of n that it serves."""
         groups: dict[Rule, list[int]] = {}
-        for size in [n] if isinstance(n, int) else np.flatnonzero(np.bincount(n.ravel())).tolist():
+        sizes = np.flatnonzero(np.bincount(np.ravel(n)))  # the distinct values, without a sort
+        for size in sizes.tolist():
             if size >= r:
                 groups.setdefault(self.rule(size, r), []).append(size)
         return groups
@@ -227,8 +261,10 @@ class Settings(NamedTuple):
             groups.setdefault(found.reason, []).extend(sizes)
         if not groups:
             return f"Not tested: there are fewer than r = {r} studies."
+        if len(groups) == 1:
+            return next(iter(groups))
         return sentences(
-            (f"Where n = {', '.join(map(str, sorted(sizes)))}: " if len(groups) > 1 else "") + text
+            f"Where n = {', '.join(map(str, sorted(sizes)))}: {text}"
             for text, sizes in groups.items()
         )
 

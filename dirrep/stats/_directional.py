@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Generic, NamedTuple, TypedDict, Unpack, cast, overload
+from typing import Any, Generic, NamedTuple, Unpack, cast, overload
 
 import numpy as np
 
@@ -26,55 +26,8 @@ from ..base._types import (
     Validity,
 )
 from ._combine import LINEAR, METHODS, checked_method
-from ._corrections import Settings, worst_validity
+from ._corrections import Settings, side_of, worst_validity
 from ._size import log_exact_pvalue
-
-
-class Sides(NamedTuple):
-    positive: Array  #: The log p-value, capped at 0.
-    negative: Array
-    direction: Array
-    statistic: Array  #: That of the stronger side.
-
-
-def stronger(up: Array, down: Array) -> Array:
-    """+1 where the positive side has the smaller value, -1 where the negative has, else 0."""
-    return (up < down) * 1.0 - (down < up)
-
-
-def _compared(log_values: list[Array], statistics: list[Array], ranked: list[Array]) -> Sides:
-    """``ranked`` decides the direction: z-scores still differ where their tails round alike."""
-    positive, negative = (np.minimum(value, 0) for value in log_values)
-    return Sides(positive, negative, stronger(*ranked), np.minimum(*statistics))
-
-
-def both_sides(ordered: Array, r: int, method: Method, tau: float) -> Sides:
-    """Test each column of an (n, features) matrix of ascending z-scores in each direction."""
-    combiner, m = METHODS[method], len(ordered) - r + 1
-    depth = 1 if combiner.single else m
-    # Each tail is computed directly: one minus the other would lose the small values.
-    scores = (
-        np.negative(ordered[::-1][r - 1 :][:depth], order="C"),
-        np.ascontiguousarray(ordered[r - 1 :][:depth]),
-    )
-    statistics = [combiner.statistic(log_normal_cdf(side), tau) for side in scores]
-    log_values = [combiner.log_value(statistic, m, tau) for statistic in statistics]
-    ranked = [side[0] for side in scores] if combiner.single else statistics
-    return _compared(log_values, statistics, ranked)
-
-
-def every_side(ordered: Array, method: Method, tau: float) -> Sides:
-    """Test one feature's ascending z-scores in each direction, for r = 1, ..., n."""
-    return _every_side(ordered.tobytes(), method, tau)
-
-
-@lru_cache(maxsize=1)  # an analysis asks again for its tests, each of its bounds and its plot
-def _every_side(data: bytes, method: Method, tau: float) -> Sides:
-    ordered, combiner = np.frombuffer(data), METHODS[method]
-    scores, m = [-ordered[::-1], ordered], np.arange(len(ordered), 0, -1)
-    statistics = [combiner.running(log_normal_cdf(side), tau) for side in scores]
-    log_values = [combiner.log_value(statistic, m, tau) for statistic in statistics]
-    return _compared(log_values, statistics, scores if combiner.single else statistics)
 
 
 @overload
@@ -117,42 +70,87 @@ def partial_conjunction(
             return ((weights * kept[: len(weights)]).min(axis=0),)
         with np.errstate(divide="ignore"):
             value = combiner.log_value(combiner.statistic(np.log(kept), tau), len(kept), tau)
-        return (np.exp(value) if len(kept) > 1 else np.where(value < 0, kept[0], 1),)
+        if len(kept) == 1:  # it is its own combination, unless it was truncated
+            return (np.where(value < 0, kept[0], 1),)
+        return (np.exp(value),)
 
     (values,), _ = map_sorted(formula, rows, r, 1)
     return shaped(np.minimum(values, 1), shape)
 
 
+class Sides(NamedTuple):
+    """The two one-sided tests. The entries are features, or else the values of r."""
+
+    positive: Array  #: The log p-value for "at least r effects are positive", capped at 0.
+    negative: Array
+    direction: Array  #: +1 or -1 for the stronger side, and 0 for a tie.
+    statistic: Array  #: That of the stronger side.
+
+
+def stronger(up: Array, down: Array) -> Array:
+    """+1 where the positive side has the smaller value, -1 where the negative has, else 0."""
+    return np.asarray(np.subtract(up < down, down < up, dtype=float))
+
+
+def signs(direction: Array) -> Counts:
+    """Directions as integers, with 0 for NaN."""
+    return np.asarray(np.subtract(direction > 0, direction < 0, dtype=np.int64))
+
+
+def _compared(log_values: list[Array], statistics: list[Array], ranked: list[Array]) -> Sides:
+    """Each list holds the positive side, then the negative. ``ranked`` decides the direction.
+
+    Where one p-value counts, its z-score is ranked, since scores differ where tails round alike.
+    """
+    positive, negative = (np.minimum(value, 0) for value in log_values)
+    return Sides(positive, negative, stronger(*ranked), np.minimum(*statistics))
+
+
+def both_sides(ordered: Array, r: int, method: Method, tau: float) -> Sides:
+    """Test each column of an (n, features) matrix of ascending z-scores in each direction."""
+    combiner, m = METHODS[method], len(ordered) - r + 1
+    needed = slice(r - 1, r if combiner.single else None)  # the r - 1 strongest are dropped
+    # Each tail is computed directly: one minus the other would lose the small values.
+    scores = np.negative(ordered[::-1][needed], order="C"), np.ascontiguousarray(ordered[needed])
+    statistics = [combiner.statistic(log_normal_cdf(side), tau) for side in scores]
+    log_values = [combiner.log_value(statistic, m, tau) for statistic in statistics]
+    ranked = [side[0] for side in scores] if combiner.single else statistics
+    return _compared(log_values, statistics, ranked)
+
+
 class Outcome(NamedTuple):
+    """The directional test, with the same entries as its two sides."""
+
     log_pvalue: Array
     direction: Array
     factor: Array  #: It broadcasts against the others.
 
 
 def outcome(sides: Sides, n: int, r: int | range, settings: Settings) -> Outcome:
-    """The directional test from its two sides, whose entries are features or else values of r."""
-    if settings.alternative != "two-sided":
-        up = settings.alternative == "greater"
-        log_value = sides.positive if up else sides.negative
-        return Outcome(log_value.copy(), np.full_like(log_value, 1 if up else -1), np.ones(1))
-    smaller = np.minimum(sides.positive, sides.negative)
+    """Take the smaller one-sided p-value, and multiply it by the factor that the rule gives."""
+    if side := side_of(settings.alternative):
+        log_value = sides.positive if side > 0 else sides.negative
+        return Outcome(log_value.copy(), np.full_like(log_value, side), np.ones(1))
     rules = [settings.rule(n, each) for each in ([r] if isinstance(r, int) else r)]
-    if rules[0].factor is None:  # then that is so for every r
-        log_q, counts = sides.statistic, np.asarray(r)
-        log_value, log_ratio = log_exact_pvalue(n, counts, log_q)
-        with np.errstate(invalid="ignore"):
-            far = log_ratio - np.log(n - counts + 1)
-            log_factor = np.where(log_q < LINEAR, far, log_value - smaller)
-        return Outcome(log_value, sides.direction, np.exp(log_factor))
+    if rules[0].factor is None:  # a correction that is exact for one r is exact for all
+        return _exact_outcome(sides, n, np.asarray(r))
+    smaller = np.minimum(sides.positive, sides.negative)
     factor, limit = np.array([(rule.factor, rule.limit) for rule in rules], dtype=float).T
     if (limit < 1).any():
-        factor = np.where((limit < 1) & (smaller > np.log(limit / factor)), 2.0, factor)
+        beyond_proof = (limit < 1) & (smaller > np.log(limit / factor))
+        factor = np.where(beyond_proof, 2.0, factor)
     return Outcome(np.minimum(smaller + np.log(factor), 0), sides.direction, factor)
 
 
-def signs(direction: Array) -> Counts:
-    """Directions as integers, with 0 for NaN."""
-    return np.asarray(np.subtract(direction > 0, direction < 0, dtype=np.int64))
+def _exact_outcome(sides: Sides, n: int, r: Counts) -> Outcome:
+    """Result B's p-value. Its factor is reported as its ratio to the smaller one-sided value."""
+    log_q, smaller = sides.statistic, np.minimum(sides.positive, sides.negative)
+    log_value, log_ratio_to_q = log_exact_pvalue(n, r, log_q)
+    with np.errstate(invalid="ignore"):  # both p-values may be 0
+        log_factor = np.where(
+            log_q < LINEAR, log_ratio_to_q - np.log(n - r + 1), log_value - smaller
+        )
+    return Outcome(log_value, sides.direction, np.exp(log_factor))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -309,38 +307,55 @@ def directional_test(
     )._labelled(origin)
 
 
-class _Options(TypedDict, total=False):
-    method: Method
-    correction: Correction
-    tau: float
-    correlated: bool
-    alternative: Alternative
+# The rest of this file gives the same tests for every r at once, from one sort. It is for speed.
+
+
+def every_side(ordered: Array, method: Method, tau: float) -> Sides:
+    """Test one feature's ascending z-scores in each direction, for r = 1, ..., n."""
+    return _every_side(ordered.tobytes(), method, tau)
+
+
+@lru_cache(maxsize=1)  # an analysis asks again for its tests, each of its bounds and its plot
+def _every_side(data: bytes, method: Method, tau: float) -> Sides:
+    ordered, combiner = np.frombuffer(data), METHODS[method]
+    scores, m = [-ordered[::-1], ordered], np.arange(len(ordered), 0, -1)
+    statistics = [combiner.running(log_normal_cdf(side), tau) for side in scores]
+    log_values = [combiner.log_value(statistic, m, tau) for statistic in statistics]
+    return _compared(log_values, statistics, scores if combiner.single else statistics)
 
 
 def _sweep(z: Scores, settings: Settings) -> tuple[Sides, Outcome]:
+    """The sides and the outcome of one set of studies, for r = 1, ..., n."""
     settings.checked()
     rows, shape, _ = as_rows("z", z)
     ordered = np.sort(rows[~np.isnan(rows)])
-    if shape or not (n := len(ordered)):
+    n = len(ordered)
+    if shape or not n:
         raise ValueError("z must be one set of studies, of which at least 1 is not missing")
     sides = every_side(ordered, settings.method, settings.tau)
     return sides, outcome(sides, n, range(1, n + 1), settings)
 
 
-def every_log_pvalue(z: Scores, **options: Unpack[_Options]) -> Array:
-    """The natural logarithms of the directional p-values for r = 1, ..., n."""
-    return _sweep(z, Settings(**options))[1].log_pvalue
+def every_log_pvalue(z: Scores, **options: Any) -> Array:
+    """The logs of the directional p-values for r = 1, ..., n. The options are ``Settings``."""
+    _, tests = _sweep(z, Settings(**options))
+    return tests.log_pvalue
 
 
-def every_test(z: Scores, **options: Unpack[_Options]) -> tuple[DirectionalTest[float, int], ...]:
-    """What :func:`directional_test` gives for r = 1, ..., n."""
+def every_test(z: Scores, **options: Any) -> tuple[DirectionalTest[float, int], ...]:
+    """What :func:`directional_test` gives for r = 1, ..., n. The options are ``Settings``."""
     settings = Settings(**options)
-    sides, (log_p, direction, factor) = _sweep(z, settings)
-    n, one_sided = len(log_p), (np.exp(sides.positive), np.exp(sides.negative))
-    columns = np.exp(log_p), log_p, *one_sided, signs(direction), np.broadcast_to(factor, n)
-    return tuple(
-        DirectionalTest(p, log, up, down, sign, times, n, r, *settings)
-        for r, (p, log, up, down, sign, times) in enumerate(
-            zip(*(column.tolist() for column in columns), strict=True), 1
-        )
+    sides, tests = _sweep(z, settings)
+    n = len(tests.log_pvalue)
+    fields = (  # in the order of DirectionalTest
+        np.exp(tests.log_pvalue),
+        tests.log_pvalue,
+        np.exp(sides.positive),
+        np.exp(sides.negative),
+        signs(tests.direction),
+        np.broadcast_to(tests.factor, n),
+        np.full(n, n),
+        np.arange(1, n + 1),
     )
+    rows = zip(*(field.tolist() for field in fields), strict=True)
+    return tuple(DirectionalTest(*row, **settings._asdict()) for row in rows)

@@ -1,4 +1,9 @@
-"""The exact probability that the test rejects: its Type I error and its power."""
+"""The exact probability that the test rejects: its Type I error and its power.
+
+Bonferroni and Šidák reject when r z-scores reach t, or r reach -t. So the probability follows from
+a recurrence that adds one study at a time, and keeps the distribution of the two counts. The
+recurrences only add and multiply probabilities, so tiny results keep their precision.
+"""
 
 from typing import Any, TypedDict, Unpack, get_args, overload
 
@@ -14,7 +19,8 @@ from ._combine import METHODS
 from ._corrections import Settings
 from ._size import exact_size, independent_only, study_tail
 
-_STATE_CELLS = 2**16
+_STATE_CELLS = 2**16  # a recurrence works on this many numbers at once, which fit the cache
+_SURE = 40  # a study whose effect is this far beyond t passes for certain, in double precision
 
 
 def cutoff(q: ArrayLike) -> Array:
@@ -31,7 +37,7 @@ def outcomes(theta: Array, t: ArrayLike) -> tuple[Array, Array, Array]:
 
 
 def _one_count(hit: Array, miss: Array, r: int) -> Array:
-    """P(at least r hits); studies run down the rows."""
+    """P(at least r hits). Studies run down the rows, and state[k] is P(k hits so far)."""
     state, reached = np.zeros((r, hit.shape[1])), np.zeros(hit.shape[1])
     state[0] = 1
     for yes, no in zip(hit, miss, strict=True):
@@ -63,12 +69,15 @@ def crossing_probability(theta: Array, r: int, q: ArrayLike, direction: Side = "
     """
     choice("direction", direction, get_args(Side))
     n = theta.shape[-1]
-    chances = outcomes(theta, cutoff(q)[..., None])
-    shape = chances[0].shape[:-1]
-    below, inside, above = (
-        np.ascontiguousarray(np.where(np.isnan(theta), missing, chance).reshape(-1, n).T)
-        for chance, missing in zip(chances, (0, 1, 0), strict=True)
-    )
+    below, inside, above = outcomes(theta, cutoff(q)[..., None])
+    shape = below.shape[:-1]
+
+    def by_study(chance: Array, if_missing: float) -> Array:
+        chance = np.where(np.isnan(theta), if_missing, chance)
+        return np.ascontiguousarray(chance.reshape(-1, n).T)
+
+    # A missing study passes on neither side.
+    below, inside, above = by_study(below, 0), by_study(inside, 1), by_study(above, 0)
     total = np.zeros(below.shape[1])
     if direction == "either" and 2 * r <= n:
         step = max(16, _STATE_CELLS // r**2)
@@ -141,11 +150,12 @@ def critical_tail(
     alpha, m = level(alpha), n - r + 1
     choice("method", method, [name for name, entry in METHODS.items() if entry.single])
     factor = Settings(method, correction, 1, correlated).checked().rule(n, r).factor
-    if factor is None:
+    if factor is None:  # the exact test's q lies between that of the doubled test and alpha
         doubled = float(study_tail(m, alpha, 2))
-        return bisect(lambda q: float(exact_size(n, r, np.asarray(q))) <= alpha, doubled, alpha)
-    sidak = method == "sidak"
-    return float(any_of(1 / m, alpha / factor) if sidak else study_tail(m, alpha, factor))
+        return bisect(lambda q: bool(exact_size(n, r, np.asarray(q)) <= alpha), doubled, alpha)
+    if method == "sidak":
+        return float(any_of(1 / m, alpha / factor))  # solves 1 - (1 - q)^m = alpha / factor
+    return float(study_tail(m, alpha, factor))
 
 
 class _PowerOptions(TypedDict, total=False):
@@ -248,4 +258,4 @@ def required_effect(
     def reached(effect: float) -> float:
         return float(crossing_probability(np.where(has_effect, effect, 0.0), r, q, "positive"))
 
-    return bisect(lambda effect: reached(effect) <= power, 0, float(cutoff(q)) + 40)
+    return bisect(lambda effect: reached(effect) <= power, 0, float(cutoff(q)) + _SURE)

@@ -17,7 +17,7 @@ from ._directional import directional_test
 from ._power import checked_effects
 from ._scores import z_from_estimates
 
-_BATCH_CELLS = 2**21
+_BATCH_CELLS = 2**21  # z-scores that are drawn at once, which bounds the memory
 
 
 def draw_scores(
@@ -40,13 +40,16 @@ def draw_scores(
     (3, 2)
     """
     rows, shape, _ = as_rows("theta", theta)
-    size = whole("draws", draws), rows.shape[1]
-    rho = between("correlation", correlation, -1 / max(size[1] - 1, 1), 1, closed=True)
+    n = rows.shape[1]
+    size = whole("draws", draws), n
+    rho = between("correlation", correlation, -1 / max(n - 1, 1), 1, closed=True)
     generator = np.random.default_rng(rng)
     noise = generator.standard_normal(size)
-    if rho:  # scale the mean and the deviations by the roots of their eigenvalues
+    if rho:
+        # Equal correlations give the studies' mean the variance (1 + (n - 1)ρ)/n, and shrink
+        # the variance of the deviations from it by 1 - ρ.
         mean = noise.mean(axis=1, keepdims=True)
-        noise = math.sqrt(1 - rho) * (noise - mean) + math.sqrt(1 + (size[1] - 1) * rho) * mean
+        noise = math.sqrt(1 - rho) * (noise - mean) + math.sqrt(1 + (n - 1) * rho) * mean
     z = rows[:, None, :] + noise
     if df is not None:
         degrees = between("df", df, 0, math.inf)
@@ -163,11 +166,12 @@ def simulate(
     if correlation and not correlated:
         basis += " The studies were drawn correlated, which this test does not allow for."
     generator = np.random.default_rng(rng)
-    hits = np.zeros((3, len(rows)))
+    hits = np.zeros((3, len(rows)))  # rejections: all, positive and negative
     step = max(1, _BATCH_CELLS // rows.shape[1])
     for done in range(0, draws, step):
-        size, seed = min(step, draws - done), int(generator.integers(2**63))
-        group = max(1, step // size)
+        size = min(step, draws - done)
+        seed = int(generator.integers(2**63))  # shared, so that every θ gets the same noise
+        group = max(1, step // size)  # how many rows of θ fit in one batch
         for first in range(0, len(rows), group):
             part = slice(first, first + group)
             z = draw_scores(rows[part], size, rng=seed, df=df, correlation=correlation)

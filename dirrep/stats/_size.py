@@ -1,4 +1,10 @@
-"""The exact size of the Bonferroni test: Results A to C."""
+"""The maximum Type I error (the size) of the Bonferroni test, by Results A and B.
+
+c(θ) is the probability that the test rejects. Over the null it is largest at one of two limits:
+
+- concordant: r - 1 effects are +∞, and the other m = n - r + 1 are 0;
+- discordant: r - 1 effects are +∞, r - 1 are -∞, and the other n - 2r + 2 are 0.
+"""
 
 import math
 from dataclasses import dataclass
@@ -24,27 +30,36 @@ def study_tail(m: ArrayLike, alpha: float, factor: float) -> Array:
 def limit_sizes(n: int, r: int | Counts, q: Array) -> tuple[Array, Array]:
     """c(θ) at the concordant and at the discordant limit, for a per-study tail q ≤ 1/2."""
     m = n - r + 1
-    concordant = any_of(m, q)
-    zeros = np.maximum(m - r + 1, 0)
+    zeros = np.maximum(n - 2 * r + 2, 0)  # the null studies at the discordant limit
+    on_the_right = any_of(m, q)  # one null study joins the r - 1 huge effects
     if not zeros.any():
-        return concordant, np.zeros_like(concordant)
-    # No null study passes on the right, yet r of them pass on the left.
-    left = beta_cdf(r, np.maximum(zeros, 1), q / (1 - q)) * (zeros > 0)
-    return concordant + (1 - concordant) * left, any_of(zeros, 2 * q)
+        return on_the_right, np.zeros_like(on_the_right)
+    # Given that no null study passes on the right, r of them may still pass on the left.
+    on_the_left = np.where(zeros > 0, beta_cdf(r, np.maximum(zeros, 1), q / (1 - q)), 0)
+    concordant = on_the_right + (1 - on_the_right) * on_the_left
+    discordant = any_of(zeros, 2 * q)  # one null study passes, on either side
+    return concordant, discordant
 
 
 def exact_size(n: int, r: int | Counts, q: Array) -> Array:
+    """The size of the test that rejects when r studies reach q on one side (Result B)."""
     return np.maximum(*limit_sizes(n, r, q))
 
 
 def log_exact_pvalue(n: int, r: int | Counts, log_q: Array) -> tuple[Array, Array]:
-    """The logs of the exact p-value and of its ratio to q, which has a limit as q underflows."""
+    """The log of the exact p-value, and the log of its ratio to q.
+
+    The exact p-value is the size of the test that just rejects at the observed q, or 1 if q ≥ 1/2.
+    It is computed through the ratio, which has a finite limit where q itself underflows.
+    """
     q = np.exp(np.maximum(log_q, LINEAR))
-    log_ratio = np.log(np.where(q < 0.5, exact_size(n, r, np.minimum(q, 0.5)), 1) / q)
+    pvalue = np.where(q < 0.5, exact_size(n, r, np.minimum(q, 0.5)), 1)
+    log_ratio = np.log(pvalue / q)
     return np.where(log_q < np.log(0.5), np.minimum(log_q + log_ratio, 0), 0), log_ratio
 
 
 def independent_only(correlated: bool) -> None:
+    """Refuse ``correlated``, for which there is no exact formula."""
     if flag("correlated", correlated):
         raise needs_independence(
             "this exact formula", "use simulate(..., correlated=True) with a correlation="

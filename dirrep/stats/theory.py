@@ -34,6 +34,9 @@ __all__ = [
 ]
 
 
+_CLIMBING_STEPS = 20  # random moves that each of a search's best points may try
+
+
 def threshold(
     n: int,
     r: int,
@@ -123,7 +126,7 @@ def stationary_map(theta: ArrayLike, *, alpha: float = 0.1) -> Any:
         )
 
     value = floats("theta", theta)
-    for _ in range(2):
+    for _ in range(2):  # apply g twice
         value = np.asarray(np.log(one_of_two(value) / one_of_two(-value)) / (2 * t))
     return shaped(value, value.shape)
 
@@ -140,11 +143,13 @@ def sample_null(n: int, r: int, count: int, *, rng: Seed = None) -> Array:
     n, r = design(n, r)
     generator, rows = np.random.default_rng(rng), (whole("count", count), 1)
 
-    def how_many() -> Array:  # half of the points use all r - 1, where the error is largest
+    def how_many() -> Array:
+        """Half of the points get all r - 1 effects of a sign, where the error is largest."""
         return np.asarray(np.minimum(generator.integers(0, 2 * r - 1, rows), r - 1))
 
     place = np.arange(n)
-    sign = np.where(place < how_many(), 1, np.where(place >= n - how_many(), -1, 0))
+    positives, negatives = how_many(), how_many()
+    sign = np.select([place < positives, place >= n - negatives], [1, -1], 0)
     scale = np.exp(generator.uniform(np.log(0.3), np.log(30), rows))
     return np.asarray(sign * scale * generator.gamma(2, 0.5, (count, n)))
 
@@ -168,7 +173,7 @@ def search_null(
     theta = sample_null(n, r, count, rng=generator)
     errors = rejection_probability(theta, r, alpha=level(alpha))
     climbers = np.argsort(errors, kind="stable")[-max(1, count // 10) :]
-    for _ in range(20):
+    for _ in range(_CLIMBING_STEPS):
         moved = theta[climbers] * np.exp(generator.normal(0, 0.5, (len(climbers), n)))
         reached = rejection_probability(moved, r, alpha=alpha)
         better = reached > errors[climbers]
