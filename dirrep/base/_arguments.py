@@ -19,6 +19,7 @@ def _real(value: object) -> float:
 
 
 def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
+    """Check a whole number from low to high, and return it as an int."""
     number = _real(value)
     if not (low <= number <= high and number.is_integer()):
         span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
@@ -36,15 +37,18 @@ def between(name: str, value: object, low: float, high: float, *, closed: bool =
 
 
 def level(alpha: object) -> float:
+    """Check a level. The theorems are for levels below 1/2."""
     return between("alpha", alpha, 0, 0.5)
 
 
 def design(n: object, r: object) -> tuple[int, int]:
+    """Check the number of studies, and the number that must share a sign."""
     studies = whole("n", n)
     return studies, whole("r", r, 1, studies)
 
 
 def choice(name: str, value: object, options: Collection[_Name]) -> _Name:
+    """Check that the value is one of these names."""
     for each in options:
         if isinstance(value, str) and value == each:
             return each
@@ -52,12 +56,14 @@ def choice(name: str, value: object, options: Collection[_Name]) -> _Name:
 
 
 def flag(name: str, value: object) -> bool:
+    """Check for True or False, so that the text "no" cannot count as true."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
 def probabilities(name: str, p: Array) -> Array:
+    """Check p-values. NaN, a missing study, is allowed."""
     outside = (p < 0) | (p > 1)
     if outside.any():
         raise ValueError(f"{name} must lie in [0, 1], not {float(p[outside][0])!r}")

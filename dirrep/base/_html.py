@@ -11,21 +11,24 @@ from ._wording import printable
 
 # The last two classes keep MathJax away from dollar signs in labels.
 _BOX = '<div class="dirrep tex2jax_ignore mathjax_ignore">{}</div>'
+_UNFOLDED_ROWS = 30  # about a screenful
 _NUMBER = re.compile(r"([-−+\d.,%e<]|&lt;|inf|nan| to )*")
 
 
 def numeric(cells: Iterable[str]) -> bool:
-    """Does a column hold only numbers and ranges?"""
+    """Whether a column holds only numbers and ranges."""
     return all(map(_NUMBER.fullmatch, cells))
 
 
 def text(value: object) -> str:
+    """Any value as escaped text. Decimal numbers get four significant digits."""
     if isinstance(value, Real) and not isinstance(value, Integral):
         value = f"{value:.4g}"
     return escape(printable(str(value)))
 
 
 def paragraphs(*parts: str) -> str:
+    """One paragraph for each part that is not empty."""
     return _BOX.format("".join(f"<p>{text(part)}</p>" for part in parts if part))
 
 
@@ -39,12 +42,13 @@ def table(columns: Mapping[str, Iterable[object]], fold: str = "") -> str:
         body.append([f"<td{kind}>{cell}</td>" for cell in cells])
     rows = [f"<tr>{''.join(row)}</tr>" for row in zip(*body, strict=True)]
     html = f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
-    if fold and len(rows) > 30:
+    if fold and len(rows) > _UNFOLDED_ROWS:
         html = f"<details><summary>{text(fold)} ({len(rows):,} rows)</summary>{html}</details>"
     return _BOX.format(html)
 
 
 def figure(image: str, caption: str) -> str:
+    """An image tag, which is not escaped, with its caption."""
     return _BOX.format(f"<figure>{image}<figcaption>{text(caption)}</figcaption></figure>")
 
 

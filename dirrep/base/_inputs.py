@@ -1,4 +1,8 @@
-"""From what users pass (lists, arrays, series and frames) to numbers with labels."""
+"""From what users pass (lists, arrays, series and frames) to numbers with labels.
+
+``as_rows`` takes one argument with the studies along an axis, and ``together`` takes several that
+must be paired. Neither pandas nor Polars is imported: a frame is known by what it can do.
+"""
 
 import re
 import warnings
@@ -12,6 +16,8 @@ from numpy.typing import NDArray
 from ._arguments import whole
 from ._types import Array, Scores
 
+# Numbers
+
 
 def is_missing(entry: object) -> bool:
     """None, NaN, NumPy's masked constant, or one of pandas' markers."""
@@ -20,6 +26,7 @@ def is_missing(entry: object) -> bool:
 
 
 def _converted(values: Any) -> Array:
+    """Doubles, with NaN for whatever is missing. Raises TypeError or ValueError."""
     if isinstance(values, np.ma.MaskedArray):
         result = np.full(values.shape, np.nan)
         result[~np.ma.getmaskarray(values)] = _converted(values.compressed())
@@ -36,14 +43,20 @@ def _converted(values: Any) -> Array:
     return array.astype(np.float64, copy=False)
 
 
-def numbers(name: str, values: Any) -> Array:
+def _numbers(name: str, values: Any) -> Array:
+    """The same, with an error that names the argument."""
     try:
         return _converted(values)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers ({error})") from None
 
 
+# Data frames
+
 _SAMPLE = 1000  # entries that settle what a column holds
+_LARGEST_WHOLE_Z = 100  # a column of whole numbers that goes beyond this holds no z-scores
+_MANY_DISTINCT = 20  # nor does one with this many whole numbers, all different
+#: Headers of columns that may hold labels even if those are whole numbers.
 _IDENTIFIER = re.compile(
     r"(.*[_. ]|gene|probe|rs|snp)?ids?|entrez.*|gene|feature|snp|variant|marker|probe|study|index"
     r"|#?chr(om(osome)?)?|pos(ition)?|bp|unnamed: \d+|",
@@ -51,65 +64,86 @@ _IDENTIFIER = re.compile(
 )
 _NUMBER = re.compile(r"[-+−]?\d*[.,]?\d+([eE][-+]?\d+)?")
 _BLANKS = {"", ".", "-", "na", "n/a", "#n/a", "nan", "null"}
+#: A frame with a header of each of these two kinds is a table of estimates.
 _EFFECT = re.compile(r"estimate|effect.*|beta|yi|te|log.*|[ohr]r|s?md|z")
 _ERRORS = {"se", "sei", "sete", "stderr", "standarderror", "lfcse", "vi", "p", "pval", "pvalue"}
 
 
-def _whole(values: Array) -> Any:
-    """For each column: are all the entries that it has whole numbers?"""
-    return ((values == np.rint(values)) & np.isfinite(values) | np.isnan(values)).all(axis=0)
+def _all_whole(values: Array) -> Any:
+    """For each column, whether all the entries that are not missing are whole numbers."""
+    whole_numbers = (values == np.rint(values)) & np.isfinite(values)
+    return (whole_numbers | np.isnan(values)).all(axis=0)
 
 
 def _holds_labels(column: Any) -> bool:
+    """Whether a column names the rows, and is not a study.
+
+    Words are labels. Whole numbers are labels under a header such as "id", or if they are held as
+    text. Decimal numbers that were read as text are still a study, since dropping that column would
+    change n without notice.
+    """
     categories = str(column.dtype).lower().startswith(("categor", "enum"))
-    named = categories or bool(_IDENTIFIER.fullmatch(str(column.name)))
+    declared = categories or bool(_IDENTIFIER.fullmatch(str(column.name)))
     entries = np.asarray(column)
-    if entries.dtype.kind in "fiu":  # all of it: a joined study can start with a long gap
-        return named and bool(_whole(entries))
+    if entries.dtype.kind in "fiu":  # look at all of it: a joined study can start with a long gap
+        return declared and bool(_all_whole(entries))
+
     texts = (str(entry).strip() for entry in entries if not is_missing(entry))
     sample = list(islice((text for text in texts if text.lower() not in _BLANKS), _SAMPLE))
     numeric = [text for text in sample if _NUMBER.fullmatch(text)]
-    unsigned_whole = all(map(str.isalnum, numeric))
+    no_signs_or_decimals = all(map(str.isalnum, numeric))
     if not sample or not any(isinstance(entry, str) for entry in entries):
-        return named and unsigned_whole
-    # Numbers that were read as text are still a study: dropping it would change n unseen.
-    return named or unsigned_whole or 2 * len(numeric) < len(sample)
+        return declared and no_signs_or_decimals
+    mostly_words = 2 * len(numeric) < len(sample)
+    return declared or no_signs_or_decimals or mostly_words
 
 
-def split(name: str, frame: Any) -> tuple[Array, Any, Any]:
-    """The numbers, the rows' labels (None if a Polars frame has none) and the columns' labels."""
+def _pandas_labels(frame: Any, places: list[int]) -> Any:
+    """The index, with the columns of labels added. They replace one that only numbers the rows."""
+    if not places:
+        return frame.index
+    only_numbers = frame.index.name is None and frame.index.dtype.kind in "iu"
+    columns = [frame.iloc[:, place] for place in places]
+    return frame.iloc[:, :0].set_index(columns, append=not only_numbers).index
+
+
+def _polars_labels(frame: Any, places: list[int]) -> Any:
+    """The column of labels, a struct of several, or None."""
+    if len(places) > 1:
+        return frame[:, places].to_struct()
+    return frame[:, places[0]] if places else None
+
+
+def _split(name: str, frame: Any) -> tuple[Array, Any, Any]:
+    """A frame's numbers, the labels of its rows, and the labels of its columns of numbers."""
     if not len(frame):
         raise ValueError(f"{name} is empty: the frame has no rows")
     pandas = hasattr(frame, "iloc")
     grid, headers = frame.iloc if pandas else frame, list(frame.columns)
     floating = [str(dtype).lower().startswith("float") for dtype in frame.dtypes]
-    labels = [
-        place
-        for place, header in enumerate(headers)
-        if (not floating[place] or _IDENTIFIER.fullmatch(str(header)))
-        and _holds_labels(grid[:, place])
-    ]
-    kept = sorted({*range(len(headers))} - {*labels})
-    if not kept:
-        raise ValueError(f"{name} must have a column of numbers, with one column a study")
-    if all(floating[place] for place in kept):
-        block = grid[:, kept]
-        values = numbers(name, block.to_numpy(float, na_value=np.nan) if pandas else block)
+
+    labels, studies = [], []
+    for place, header in enumerate(headers):
+        possible = not floating[place] or _IDENTIFIER.fullmatch(str(header))
+        if possible and _holds_labels(grid[:, place]):
+            labels.append(place)
+        else:
+            studies.append(place)
+    if not studies:
+        raise ValueError(f"{name} must have a column of numbers, with one column per study")
+
+    if all(floating[place] for place in studies):  # the usual case, which needs one copy at most
+        block = grid[:, studies]
+        values = _numbers(name, block.to_numpy(float, na_value=np.nan) if pandas else block)
     else:
-        values = np.column_stack(
-            [numbers(f"column {headers[i]!r} of {name}", grid[:, i]) for i in kept]
-        )
-    if not pandas:
-        rows = frame[:, labels].to_struct() if len(labels) > 1 else None
-        return values, frame[:, labels[0]] if len(labels) == 1 else rows, [headers[i] for i in kept]
-    rows = frame.index
-    if labels:  # they replace an index that only numbers the rows
-        numbered = rows.name is None and rows.dtype.kind in "iu"
-        rows = grid[:, :0].set_index([grid[:, i] for i in labels], append=not numbered).index
-    return values, rows, frame.columns[kept]
+        columns = [_numbers(f"column {headers[i]!r} of {name}", grid[:, i]) for i in studies]
+        values = np.column_stack(columns)
+    if pandas:
+        return values, _pandas_labels(frame, labels), frame.columns[studies]
+    return values, _polars_labels(frame, labels), [headers[place] for place in studies]
 
 
-def check_scores(values: Array, headers: list[Any]) -> None:
+def _check_scores(values: Array, headers: list[Any]) -> None:
     """Refuse a frame whose numeric columns are plainly not all z-scores."""
     head = values[:_SAMPLE]
     keys = [re.sub(r"[\W_]", "", str(header).lower()) for header in headers]
@@ -119,9 +153,10 @@ def check_scores(values: Array, headers: list[Any]) -> None:
             f"z must hold z-scores alone, but it has the column {headers[errors[0]]!r}: read a "
             "table of estimates with read_studies or read_features, or select its z-scores"
         )
-    for place in np.flatnonzero(_whole(head)):
+    for place in np.flatnonzero(_all_whole(head)):
         column = head[~np.isnan(head[:, place]), place]
-        if (np.abs(column) > 100).any() or len(np.unique(column)) == len(column) >= 20:
+        too_large = (np.abs(column) > _LARGEST_WHOLE_Z).any()
+        if too_large or len(np.unique(column)) == len(column) >= _MANY_DISTINCT:
             raise ValueError(
                 f"column {headers[place]!r} of z holds whole numbers that look like identifiers or "
                 "counts: drop it, or make it text or the index. If they are z-scores, pass "
@@ -129,10 +164,15 @@ def check_scores(values: Array, headers: list[Any]) -> None:
             )
 
 
+# Labels
+
+#: The names of levels of an index that set outcomes apart, and not studies.
 _OUTCOME = re.compile(r"outcome|end.?point|measure|analysis|trait|phenotype|gene|feature", re.I)
 
 
 class Labelled(NamedTuple):
+    """Numbers, with the labels of their axes."""
+
     values: Array
     #: For each axis a pandas index, a Polars series, a sequence or None. Empty if there are none.
     axes: tuple[Any, ...] = ()
@@ -155,7 +195,7 @@ def entries(level: Any) -> list[Any]:
 
 
 def keys(labels: Any) -> list[Any]:
-    """One hashable value a label: a tuple if the labels have several levels."""
+    """One hashable value per label: a tuple if the labels have several levels."""
     columns = [entries(level) for _, level in levels(labels)]
     return columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
 
@@ -164,15 +204,16 @@ def _stacked(name: str, values: list[Any] | tuple[Any, ...]) -> Labelled:
     """A list's items one by one, since NumPy would drop their masks and their labels."""
     parts = [_labelled(name, item) for item in values]
     if not any(part.axes for part in parts):
-        return Labelled(numbers(name, [part.values for part in parts]))
+        return Labelled(_numbers(name, [part.values for part in parts]))
     parts = _aligned({f"{name}[{i}]": part for i, part in enumerate(parts)})
     names = [getattr(item, "name", None) for item in values]
     inner = next(part.axes for part in parts if part.axes)
-    stack = numbers(name, [part.values for part in parts])
+    stack = _numbers(name, [part.values for part in parts])
     return Labelled(stack, (names if len({*names} - {None}) == len(names) else None, *inner))
 
 
 def _labelled(name: str, values: Any) -> Labelled:
+    """Take the numbers and the labels out of a list, a frame, a series, or a reader's result."""
     if isinstance(values, list | tuple):
         kinds = set(map(type, values))
         if kinds <= {list, tuple}:
@@ -181,17 +222,18 @@ def _labelled(name: str, values: Any) -> Labelled:
             return _stacked(name, values)
     elif hasattr(type(values), "columns") and hasattr(type(values), "dtypes"):
         frame = values.collect() if hasattr(type(values), "collect") else values
-        array, *axes = split(name, frame)
+        array, *axes = _split(name, frame)
         return Labelled(array, tuple(axes), frame=True)
     elif hasattr(values, "iloc"):
-        return Labelled(numbers(name, values), (values.index,))
+        return Labelled(_numbers(name, values), (values.index,))
     elif hasattr(values, "z") and hasattr(values, "labels"):  # Studies, or Features
         studies = (values.studies,) if hasattr(values, "studies") else ()
-        return Labelled(numbers(name, values.z), (values.labels, *studies))
-    return Labelled(numbers(name, values))
+        return Labelled(_numbers(name, values.z), (values.labels, *studies))
+    return Labelled(_numbers(name, values))
 
 
-def filled(name: str, values: Any) -> Labelled:
+def _filled(name: str, values: Any) -> Labelled:
+    """The same, for an argument that must not be empty."""
     given = _labelled(name, values)
     if given.values.size == 0:
         raise ValueError(f"{name} is empty: it must hold at least 1 study")
@@ -207,6 +249,19 @@ def _stems(headers: list[Any]) -> list[str]:
     return texts
 
 
+def _pairing(own: list[Any], wanted: list[Any], names: tuple[str, str]) -> list[int]:
+    """Where each wanted label stands among our own. Both must hold the same labels, once each."""
+    places = {key: place for place, key in enumerate(own)}
+    alone = [key for key in wanted if key not in places] or list(places.keys() - set(wanted))
+    if alone or not len(places) == len(own) == len(wanted):
+        why = f"only one has {alone[0]!r}" if alone else "some labels are repeated"
+        raise ValueError(
+            f"{names[0]} and {names[1]} cannot be paired by their labels: {why}. Join them "
+            f"first, or pass {names[1]}.to_numpy() to pair them by position"
+        )
+    return [places[key] for key in wanted]
+
+
 def _aligned(named: Mapping[str, Labelled]) -> list[Labelled]:
     """Put each labelled axis in the order of the first argument that labels it.
 
@@ -219,59 +274,67 @@ def _aligned(named: Mapping[str, Labelled]) -> list[Labelled]:
         for axis, labels in enumerate(part.axes, -len(part.axes)):
             if labels is None:
                 continue
-            other, theirs, frame = first.setdefault(axis, (name, labels, part.frame))
-            if labels is theirs or (own := keys(labels)) == (wanted := keys(theirs)):
+            other, theirs, other_is_frame = first.setdefault(axis, (name, labels, part.frame))
+            if labels is theirs:
                 continue
-            if axis == -1 and frame and part.frame and {*own}.isdisjoint(wanted):
+            own, wanted = keys(labels), keys(theirs)
+            both_headers = axis == -1 and other_is_frame and part.frame
+            if both_headers and set(own).isdisjoint(wanted):
                 own, wanted = _stems(own), _stems(wanted)
-                if own == wanted or {*own} != {*wanted}:
+                if set(own) != set(wanted):  # unrelated headers are paired by position
                     continue
-            places = {key: place for place, key in enumerate(own)}
-            alone = [key for key in wanted if key not in places] or [*places.keys() - {*wanted}]
-            if alone or not len(places) == len(own) == len(wanted):
-                why = f"only one has {alone[0]!r}" if alone else "some labels are repeated"
-                raise ValueError(
-                    f"{other} and {name} cannot be paired by their labels: {why}. Join them "
-                    f"first, or pass {name}.to_numpy() to pair them by position"
-                )
-            values = values.take([places[key] for key in wanted], axis)
+            if own != wanted:
+                values = values.take(_pairing(own, wanted, (other, name)), axis)
         result.append(part._replace(values=values))
     return result
 
 
-def _pooling(name: str, labels: Any) -> tuple[str, bool]:
-    """The complaint, if labels that should name studies may hide outcomes, and whether they do.
+class _Pooling(NamedTuple):
+    """A sign that labels which should name studies also set outcomes apart."""
 
-    They do if one level is called an outcome, or if the levels are crossed. They cannot if one
-    level names each entry, as a trial's name does beside its region or its year.
+    complaint: str
+    certain: bool
+
+
+def _pooling(name: str, labels: Any) -> _Pooling | None:
+    """Look for several outcomes in labels that vary in more than one level.
+
+    That is certain if a level is called an outcome, or if the levels are crossed, as in (trial 1,
+    pain), (trial 1, sleep), (trial 2, pain)... It is ruled out if one level alone names each entry,
+    as a trial's name does beside its year.
     """
-    every = [] if labels is None else levels(labels)
+    all_levels = [] if labels is None else levels(labels)
+    if len(all_levels) < 2:
+        return None
     sizes = {
-        repr(place if level is None else level): size
-        for place, (level, values) in enumerate(every if len(every) > 1 else [])
-        if (size := len(set(entries(values)))) > 1
+        repr(place if level is None else level): len(set(entries(values)))
+        for place, (level, values) in enumerate(all_levels)
     }
-    called = any(map(_OUTCOME.search, sizes))
-    if len(sizes) < 2 or (not called and len(labels) in sizes.values()):
-        return "", False
-    return (
-        f"the labels of {name} vary in the levels {' and '.join(sizes)}, so different outcomes "
+    varying = {level: size for level, size in sizes.items() if size > 1}
+    called_outcome = any(map(_OUTCOME.search, varying))
+    if len(varying) < 2 or (not called_outcome and len(labels) in varying.values()):
+        return None
+    crossed = 2 * max(varying.values()) <= len(labels)
+    return _Pooling(
+        f"the labels of {name} vary in the levels {' and '.join(varying)}, so different outcomes "
         "may be pooled as if they were studies: select one outcome, or unstack the studies into "
-        "columns. If each entry is a study of its own, give it a single label"
-    ), called or 2 * max(sizes.values()) <= len(labels)
+        "columns. If each entry is a study of its own, give it a single label",
+        certain=called_outcome or crossed,
+    )
 
 
-def check_studies(name: str, labels: Any) -> None:
+def _check_studies(name: str, labels: Any) -> None:
     """Labels along the studies' axis must not hide several results of one study."""
-    complaint, sure = _pooling(name, labels)
-    if sure:
-        raise ValueError(complaint)
-    if not complaint and hasattr(labels, "dtype") and len(set(keys(labels))) < len(labels):
-        complaint = (
-            f"some studies of {name} share a label, but each is counted as a study of its own"
-        )
-    if complaint:
-        warnings.warn(complaint, stacklevel=4)
+    if pooling := _pooling(name, labels):
+        if pooling.certain:
+            raise ValueError(pooling.complaint)
+        warnings.warn(pooling.complaint, stacklevel=4)
+    elif hasattr(labels, "dtype") and len(set(keys(labels))) < len(labels):
+        text = f"some studies of {name} share a label, but each is counted as a study of its own"
+        warnings.warn(text, stacklevel=4)
+
+
+# What the rest of the library calls
 
 
 def together(*, one_set: bool = True, **named: Any) -> list[Array]:
@@ -279,13 +342,12 @@ def together(*, one_set: bool = True, **named: Any) -> list[Array]:
 
     Unless they are to be ``one_set`` of studies, labels of several outcomes only get a warning.
     """
-    parts = {name: filled(name, values) for name, values in named.items()}
+    parts = {name: _filled(name, values) for name, values in named.items()}
     for name, part in parts.items():
-        complaint, sure = _pooling(name, part.axes[0] if len(part.axes) == 1 else None)
-        if sure and one_set:
-            raise ValueError(complaint)
-        if complaint:
-            warnings.warn(f"The result has no labels, and {complaint}", stacklevel=3)
+        if pooling := _pooling(name, part.axes[0] if len(part.axes) == 1 else None):
+            if pooling.certain and one_set:
+                raise ValueError(pooling.complaint)
+            warnings.warn(f"The result has no labels, and {pooling.complaint}", stacklevel=3)
             break
     arrays = [part.values for part in _aligned(parts)]
     try:
@@ -297,9 +359,9 @@ def together(*, one_set: bool = True, **named: Any) -> list[Array]:
 
 def floats(name: str, values: Scores) -> Array:
     """Convert to doubles, with NaN for whatever is missing. The last axis holds the studies."""
-    given = filled(name, values)
+    given = _filled(name, values)
     if given.axes:
-        check_studies(name, given.axes[-1])
+        _check_studies(name, given.axes[-1])
     return given.values
 
 
@@ -312,30 +374,33 @@ class Origin(NamedTuple):
 
 
 class Rows(NamedTuple):
+    """An input, ready for a formula that works on one row at a time."""
+
     values: Array  #: A matrix with studies in columns.
     shape: tuple[int, ...]  #: The shape that results should take.
     origin: Origin
 
 
 def as_rows(name: str, values: Scores, axis: int = -1) -> Rows:
-    array, axes, frame = filled(name, values)
+    """Any input as a matrix with one column per study. ``axis`` is where its studies lie."""
+    array, axes, frame = _filled(name, values)
     if array.ndim == 0:
-        raise ValueError(f"{name} must have at least 1 dimension, with one entry a study")
+        raise ValueError(f"{name} must have at least 1 dimension, with one entry per study")
     axis = whole("axis", axis, -array.ndim, array.ndim - 1) % array.ndim
     if frame and name == "z":
-        check_scores(array, list(axes[-1]))
+        _check_scores(array, list(axes[-1]))
     origin = Origin()
     if axes:
-        check_studies(name, axes[axis])
+        _check_studies(name, axes[axis])
         origin = Origin(axes[1 - axis] if array.ndim == 2 else None, axes[axis])
     if not frame and hasattr(values, "effect_allele"):
         if axis == 0:
-            raise ValueError("axis must be -1 for Features, which has one column a study")
+            raise ValueError("axis must be -1 for Features, which has one column per study")
         origin = Origin(axes[0].alias("feature"), axes[1], values.effect_allele)
     array = np.moveaxis(array, axis, -1)
     return Rows(array.reshape(-1, array.shape[-1]), array.shape[:-1], origin)
 
 
 def shaped(values: NDArray[Any], shape: tuple[int, ...]) -> Any:
-    """A Python scalar for one set of studies, otherwise an array with one entry a row."""
+    """A Python scalar for one set of studies, otherwise an array with one entry per row."""
     return values.reshape(shape) if shape else values.item()

@@ -8,7 +8,7 @@ from scipy import special
 
 from ._types import Array, Counts
 
-_TINY = 1e-280
+_TINY = 1e-280  # a tail area below this is near underflow, and is computed on the log scale
 _SHORT_SUM = 20  # up to this shape, a finite sum is faster than SciPy's general function
 
 
@@ -17,7 +17,7 @@ def log_normal_cdf(x: Array) -> Array:
     tail = special.ndtr(-np.abs(x))
     with np.errstate(divide="ignore"):
         result: Array = np.where(x < 0, np.log(tail), np.log1p(-tail))
-    far = x < -36
+    far = x < -36  # there the tail is below _TINY
     if far.any():
         result[far] = special.log_ndtr(x[far])
     return result
@@ -31,7 +31,7 @@ def log_gamma_tail(shape: ArrayLike, x: Array) -> Array:
             for k in range(shape - 1, 0, -1):
                 total = 1 + total * x / k
             tail = np.exp(-x) * total
-            far = x > 600
+            far = x > 600  # there exp(-x) is near underflow
         else:
             tail = special.gammaincc(shape, x)
             far = tail < _TINY

@@ -6,7 +6,7 @@ import re
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -15,14 +15,28 @@ from filelock import FileLock
 
 from ._wording import printable
 
+# A scratch file has a lock beside it, which the system releases when its owner dies. So a later
+# run can tell what a killed run abandoned from what another run is still using.
 _PATTERN = f".dirrep-{'[0-9a-f]' * 12}.part"
 _NO_LOCK = OSError, NotImplementedError  # another run holds it, or the file system has none
 
 
 def _remove(path: Path) -> None:
+    """Remove a file or a folder, as far as that is possible."""
     shutil.rmtree(path, ignore_errors=True)
     with suppress(OSError):
         path.unlink()
+
+
+def _clear_abandoned(parent: Path, owner: int) -> None:
+    """Remove this user's scratch files whose locks nobody holds."""
+    for path in list(parent.glob(_PATTERN)):
+        lock = path.with_suffix(".lock")
+        with suppress(*_NO_LOCK):
+            if path.lstat().st_uid == owner:
+                with FileLock(lock, timeout=0):
+                    _remove(path)
+                _remove(lock)
 
 
 @contextmanager
@@ -35,12 +49,7 @@ def scratch(parent: Path, *, folder: bool = False) -> Iterator[Path]:
         stack.callback(_remove, lock)
         with suppress(*_NO_LOCK):
             stack.enter_context(FileLock(lock, timeout=0))
-        for other in list(parent.glob(_PATTERN)):
-            with suppress(*_NO_LOCK):
-                if other.lstat().st_uid == lock.stat().st_uid:
-                    with FileLock(other.with_suffix(".lock"), timeout=0):
-                        _remove(other)
-                    _remove(other.with_suffix(".lock"))
+        _clear_abandoned(parent, lock.stat().st_uid)
         stack.callback(_remove, path)
         if folder:
             path.mkdir(0o700)
@@ -108,16 +117,19 @@ def check_room(folder: Path, target: Path) -> None:
         probe.write_bytes(bytes(4096))
 
 
-def check_target(target: Path, others: Iterable[str | Path], suffixes: Iterable[str]) -> None:
+def check_target(target: Path, others: Iterable[str | Path], suffixes: Sequence[str]) -> None:
     """Refuse, before any work is done, a path that cannot or must not be written."""
     name = f"'{printable(str(target))}'"
     with writing(target):
         exists, is_folder = target.exists(), target.is_dir()
     for other in map(Path, others):
-        both = exists and other.exists()
-        if target.samefile(other) if both else target.resolve() == other.resolve():
+        if exists and other.exists():
+            same = target.samefile(other)  # this also sees through hard links
+        else:
+            same = target.resolve() == other.resolve()
+        if same:
             raise ValueError(f"{name} is also an input or another output; choose another")
-    if target.suffix.lower() not in (suffixes := list(suffixes)):
+    if target.suffix.lower() not in suffixes:
         raise ValueError(f"{name} must end in {' or '.join(suffixes)}")
     if is_folder:
         raise WriteError(target, _CAUSES[errno.EISDIR])
@@ -157,5 +169,6 @@ def inert(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
 
 
 def to_csv(frame: pl.DataFrame) -> bytes:
+    """A frame as CSV, with its text kept as text."""
     text = [name for name, kind in frame.schema.items() if kind == pl.String]
     return inert(frame, text).write_csv().encode()

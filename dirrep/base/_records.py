@@ -15,6 +15,7 @@ _version = cache(version)  # each look-up reads the disk, and a sweep asks at ev
 
 
 def versions() -> dict[str, str]:
+    """The versions of Python, dirrep and the packages that a result depends on."""
     packages = {name: _version(name) for name in _RECORDED}
     return {"dirrep": __version__, "python": platform.python_version(), **packages}
 

@@ -16,7 +16,7 @@ from ._wording import format_pvalue
 class Result:
     """Shows a result's main fields, and the theorem that it rests on, in a notebook."""
 
-    _shown: ClassVar[tuple[str, ...]]
+    _shown: ClassVar[tuple[str, ...]]  #: The fields that its repr shows.
 
     @property
     def reason(self) -> str:
@@ -24,6 +24,7 @@ class Result:
         raise NotImplementedError
 
     def _text(self, field: str) -> str:
+        """One field, as it is shown."""
         value = getattr(self, field)
         if np.ndim(value):
             return np.array2string(value, threshold=12, precision=4, separator=", ")
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
 
 
 def _library(name: str) -> ModuleType:
+    """Import pandas or Polars, neither of which the statistics need."""
     try:
         return import_module(name)
     except ImportError:
@@ -53,12 +55,13 @@ def _library(name: str) -> ModuleType:
 
 
 class Tabular(Result):
-    """A result with one entry a row of its input."""
+    """A result with one entry per row of its input."""
 
     _origin = Origin()  # not a field, so that dataclasses.asdict gives only numbers and options
-    _tabled: ClassVar[tuple[str, ...]]
+    _tabled: ClassVar[tuple[str, ...]]  #: The fields that become columns of its data frame.
 
     def _labelled(self, origin: Origin) -> Self:
+        """Give a new, frozen result its input's labels."""
         object.__setattr__(self, "_origin", origin)
         return self
 
@@ -73,18 +76,20 @@ class Tabular(Result):
         return None if self._origin.studies is None else tuple(keys(self._origin.studies))
 
     def _columns(self) -> dict[str, Any]:
+        """The columns of the result's table, apart from the labels."""
         columns: dict[str, NDArray[Any]] = {n: np.ravel(getattr(self, n)) for n in self._tabled}
         alleles = self._origin.effect_allele
         return columns if alleles is None else columns | {"effect_allele": alleles}
 
     def to_frame(self) -> "pl.DataFrame":
-        """A Polars frame with one row a feature: its labels, then its results, with null for NaN.
+        """A Polars frame with one row per feature: its labels, then its results, with null for NaN.
 
         One set of studies gives one row.
         """
         polars, results = _library("polars"), self._columns()
         named: dict[str, Any] = {}
-        for name, level in [] if self.labels is None else levels(self.labels):
+        label_levels = [] if self.labels is None else levels(self.labels)
+        for name, level in label_levels:
             header = "feature" if name in (None, "") else str(name)
             while header in named or header in results:
                 header += "_label"

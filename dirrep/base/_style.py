@@ -49,6 +49,7 @@ _NO_DATE: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}
 
 
 def styled() -> AbstractContextManager[None]:
+    """Inside this, Matplotlib draws in dirrep's style."""
     return mpl.rc_context(STYLE)
 
 
@@ -64,6 +65,7 @@ class Picture(Figure):
         super().__init__(figsize=(width, height), layout="constrained")
 
     def render(self, kind: str, dpi: int = 160) -> bytes:
+        """The figure as a file of this kind: svg, pdf or png."""
         stream = io.BytesIO()
         fonts: dict[Any, Any] = {"svg.fonttype": "none" if self.live_text else "path"}
         with mpl.rc_context(STYLE | fonts), warnings.catch_warnings():
@@ -93,6 +95,7 @@ def reference_line(axes: Axes, height: float, label: str) -> list[Artist]:
 
 
 def _address(svg: bytes) -> str:
+    """The picture itself as an address, so that a page needs no other file."""
     return f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
 
 
@@ -108,4 +111,5 @@ def image_tag(svg: bytes, alt: str, picture: Picture | None = None) -> str:
 
 
 def save_link(svg: bytes, name: str) -> str:
+    """A link that saves the figure under this name."""
     return f'<p><a download="{escape(name)}" href="{_address(svg)}">Save the figure as SVG</a></p>'

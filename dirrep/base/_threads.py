@@ -37,7 +37,10 @@ def in_threads(
 
 
 def ahead(items: Iterator[_Item]) -> Iterator[_Item]:
-    """The same items. A thread prepares the next while the caller works on this one."""
+    """The same items. A thread prepares the next while the caller works on this one.
+
+    Reading a file then overlaps with working on what was read before it.
+    """
     context = copy_context()
 
     def fetch() -> list[_Item]:
@@ -50,13 +53,15 @@ def ahead(items: Iterator[_Item]) -> Iterator[_Item]:
             yield ready.pop()  # so that nothing here keeps a large item alive
 
 
-_BLOCK_CELLS = 2**18
+_BLOCK_CELLS = 2**18  # z-scores in one block, which then fits the processor's cache
 
 
 def map_sorted(
     formula: Callable[[Array], Sequence[Array | float]], rows: Array, r: int, outputs: int
 ) -> tuple[list[Array], Counts]:
-    """Return the formula's outputs for every row, and the rows' numbers of studies.
+    """Apply a formula to each row's sorted scores, in blocks and on all cores.
+
+    It returns the formula's ``outputs`` arrays, and the rows' numbers of studies.
 
     The formula gets features that share their n, as an (n, features) matrix that ascends down
     each column, so it never meets a missing study. Rows with n < r give NaN.
@@ -70,7 +75,7 @@ def map_sorted(
         span = slice(start, start + step)
         block = np.array(rows[span], order="C")
         block.sort(axis=1)  # NaN goes last
-        if not np.isnan(block[:, -1]).any():
+        if not np.isnan(block[:, -1]).any():  # the usual case: no study is missing
             n[span] = width
             for result, value in zip(results, formula(block.T), strict=True):
                 result[span] = value

@@ -11,6 +11,7 @@ from typing import overload
 
 from ._types import Array, Flags
 
+#: Advice names an argument in Python, and the option for it on the command line.
 _COMMAND_LINE = ContextVar("command_line", default=False)
 
 
@@ -63,9 +64,13 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 
 
 def clipped(name: str, most: int) -> str:
-    """A long name loses its middle."""
-    text, head = printable(name), (most - 1) // 2
-    return text if len(text) <= most else f"{text[:head]}…{text[head + 1 - most :]}"
+    """Cut the middle out of a long name, since names often differ only near their ends."""
+    text = printable(name)
+    if len(text) <= most:
+        return text
+    head = (most - 1) // 2
+    tail = most - 1 - head
+    return f"{text[:head]}…{text[-tail:]}"
 
 
 def numbered(names: Sequence[str]) -> list[str]:
@@ -76,7 +81,10 @@ def numbered(names: Sequence[str]) -> list[str]:
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+    """A number with its noun, as in "1 row" and "2,000 rows"."""
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count:,} {plural or noun + 's'}"
 
 
 DIRECTIONS = {1: "positive", -1: "negative", 0: "none"}
@@ -87,7 +95,7 @@ def underflows(log_pvalue: float) -> bool: ...
 @overload
 def underflows(log_pvalue: Array) -> Flags: ...
 def underflows(log_pvalue: float | Array) -> bool | Flags:
-    """Is the p-value above 0, but too small to be trusted to a double?"""
+    """Whether the p-value is above 0, but so small (under 1e-304) that a double loses digits."""
     return (log_pvalue < -700) & (log_pvalue > -math.inf)
 
 
