@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dirrep
-from dirrep import directional_test, partial_conjunction
+from dirrep import directional_test, partial_conjunction, sign_counts
 
 METHODS = list(oracles.COMBINATIONS)
 CORRECTIONS = ["published", "sharpest", "sharp", "double", "none"]
@@ -216,3 +216,11 @@ def test_results_are_frozen_scalars_that_display():
 def test_errors_name_the_argument_and_its_range(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_sign_that_has_failed_once_is_not_counted_again():
+    """The negative side fails at r = 1. Its test for r = 2 alone would reject."""
+    z = [[9, 9, 9, -2.6, -2.6, -2.6]] * 2
+    assert directional_test(z[0], 2).pvalue_negative < 0.025
+    counts = sign_counts(z)
+    assert (counts.positive.tolist(), counts.negative.tolist()) == ([3, 3], [0, 0])

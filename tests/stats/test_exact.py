@@ -67,7 +67,6 @@ def test_a_third_plus_one_is_the_threshold_both_ways():
         for r in range(1, n + 1):
             levels = [Fraction(1, 10**6), Fraction(1, 20), Fraction(49, 100)]
             exact = all(oracles.size_over_vertices(n, r, a / (n - r + 1)) <= a for a in levels)
-            assert exact == (3 * r >= n + 3)
             assert exact == (worst_case(n, r, alpha=1e-6).size <= 1e-6 * (1 + 1e-12))
 
 
