@@ -14,11 +14,10 @@ from ...base._wording import listed, option, printable, quoted
 from .._errors import TableError
 from .._layouts import DATA
 from ._bytes import Chunks, check_size, gunzipped, peek, saved_chunks, unpacked_limit
-from ._frames import labelled_grid, pandas_grid, parquet_grid, polars_grid
 from ._grid import Grid, Request
-from ._revman import rm5_grid, with_settings
+from ._programs import rm5_grid, unpack_vcf, with_settings
 from ._text import text_grid
-from ._vcf import unpack_vcf
+from ._typed import labelled_grid, pandas_grid, parquet_grid, polars_grid
 from ._workbook import workbook_grid
 
 #: A path, an open file, or a pandas or Polars frame.

@@ -13,8 +13,7 @@ from ...base._wording import listed
 from .._errors import Notes, TableError
 from .._layouts import DATA, fits
 from ._bulk import split_lines
-from ._bytes import CHUNK, Chunks
-from ._encoding import utf8_lines
+from ._bytes import CHUNK, Chunks, utf8_lines
 from ._grid import (
     HEAD_ROWS,
     SAMPLE_ROWS,

@@ -1,12 +1,12 @@
-"""RevMan's own files. Both kinds become RevMan Web's data rows, with each analysis' settings."""
+"""Files in which a program packs its results in a way of its own: RevMan and GWAS-VCF."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
-from ...base._wording import quoted
+from ...base._wording import listed, option, quoted
 from .._errors import TableError
 from .._layouts import key
 from ._grid import Grid, Request, as_cells, in_memory
@@ -101,3 +101,44 @@ def rm5_grid(data: bytes, request: Request) -> Grid:
     headers = [*context, *_ATTRIBUTES.values(), *_SETTINGS]
     grid = in_memory(headers, as_cells(rows, range(len(headers))), request)
     return _counting_as_analysed(grid.whole(), request)
+
+
+_FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+_FIELDS = "ES", "SE", "LP", "AF", "EZ"
+_ID, _KEPT, _INFO, _FORMAT = 2, 5, 7, 8
+
+
+def _unpacked(cells: pl.DataFrame, trait: int) -> pl.DataFrame:
+    """Each row may list other fields, in another order."""
+    order = pl.col(str(_FORMAT))
+    formats = cells[str(_FORMAT)].drop_nulls().unique().to_list()
+    parts = pl.col(str(trait)).str.split(":")
+
+    def field(name: str) -> pl.Expr:
+        places = {text: text.split(":").index(name) for text in formats if name in text.split(":")}
+        place = order.replace_strict(places, default=10**6, return_dtype=pl.Int64)
+        return parts.list.get(place, null_on_oob=True)
+
+    fields = (field(name).alias(str(i)) for i, name in enumerate(_FIELDS, _KEPT))
+    rsid = pl.col(str(_INFO)).str.extract(r"RSID=([^;]+)")
+    cells = cells.with_columns(pl.col(str(_ID)).replace(".", None).fill_null(rsid))
+    return cells.select("row", *map(str, range(_KEPT)), *fields)
+
+
+def unpack_vcf(grid: Grid, request: Request) -> Grid:
+    """Any other grid stays as it is."""
+    if list(grid.headers[: len(_FIXED)]) != _FIXED:
+        return grid
+    traits = list(grid.headers[len(_FIXED) :])
+    chosen = traits if len(traits) == 1 else [name for name in traits if name == request.sheet]
+    if len(chosen) != 1:
+        names = listed(map(quoted, traits))
+        raise TableError(f"choose one of the file's traits with {option('sheet')}: {names}")
+    trait = len(_FIXED) + traits.index(chosen[0])
+
+    def blocks(columns: Sequence[int]) -> Iterator[pl.DataFrame]:
+        for cells in grid.blocks([*range(_KEPT), _INFO, _FORMAT, trait]):
+            yield _unpacked(cells, trait).select("row", *map(str, columns))
+
+    headers = [*_FIXED[:_KEPT], *_FIELDS]
+    return replace(grid, headers=headers, sample=_unpacked(grid.sample, trait), blocks=blocks)
