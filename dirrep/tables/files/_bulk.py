@@ -1,6 +1,12 @@
-"""The fast way through text: Polars parses the lines that have exactly their cells."""
+"""The fast way through text: Polars parses the lines that have the right number of cells.
+
+Polars alone would pad a short line, skip a blank one and lose the lines' numbers. So NumPy first
+counts the cells of each line, and the odd lines go back to the careful parser in ``_text``.
+This is 1.5 times as fast as a simpler reader that was tried in its place.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -8,80 +14,120 @@ from numpy.typing import NDArray
 
 from ._grid import Request, as_cells
 
-_WORTH_IT, _CACHED = 2**14, 2**18  # bytes: the least for Polars, and what fits the cache
-_NEWLINE, _RETURN, _QUOTE = b'\n\r"'
+_LEAST_BYTES = 2**14  # For less text than this, the careful parser is as quick.
+_CACHE_BYTES = 2**18  # A piece of this size stays in the processor's cache while it is searched.
+_NEWLINE, _RETURN, _QUOTE, _SPACE = b'\n\r" '
 
-_Codes = NDArray[np.uint8]
-_Places = NDArray[np.intp]
+_Codes = NDArray[np.uint8]  # The bytes of the text.
+_Places = NDArray[np.intp]  # Positions among those bytes.
+
+
+class Bulk(NamedTuple):
+    """What became of a run of lines."""
+
+    regular: pl.DataFrame  #: The cells of the lines that were parsed.
+    odd: list[tuple[int, bytes]]  #: The text that is left to parse, with its first line's number.
+    lines: int  #: How many lines there were in all.
+
+
+def _outside_quotes(codes: _Codes, breaks: _Places, delimiter: str) -> _Places | None:
+    """The breaks outside quoted cells; None if a quotation mark is stray or a cell spans lines."""
+    marks = np.flatnonzero(codes == _QUOTE)
+    if len(marks) % 2 == 1:
+        return None
+    # Position -1 is the final newline, which serves as the neighbour of the first byte.
+    neighbours = codes[np.concatenate([marks[::2] - 1, marks[1::2] + 1])]
+    if not np.isin(neighbours, [ord(delimiter), _NEWLINE, _RETURN, _QUOTE]).all():
+        return None
+    inside = np.searchsorted(marks, breaks) % 2 == 1
+    if (codes[breaks[inside]] == _NEWLINE).any():
+        return None
+    return np.asarray(breaks[~inside])
+
+
+def _breaks(data: bytes, delimiter: str) -> _Places | None:
+    """The positions at which cells end, or None if only the careful parser can tell."""
+    codes = np.frombuffer(data, np.uint8)
+    found = []
+    for start in range(0, len(codes), _CACHE_BYTES):
+        piece = codes[start : start + _CACHE_BYTES]
+        found.append(start + np.flatnonzero((piece == _NEWLINE) | (piece == ord(delimiter))))
+    breaks = np.concatenate(found)
+    return _outside_quotes(codes, breaks, delimiter) if b'"' in data else breaks
+
+
+def _is_padded(data: bytes, breaks: _Places) -> bool:
+    """Is there more than one space between cells, or any at the start or the end of a line?"""
+    codes = np.frombuffer(data, np.uint8)
+    before = codes[breaks - 1]
+    indented = (before == _NEWLINE) & (codes[breaks] != _NEWLINE)
+    return bool(((before == _SPACE) | indented).any()) or b"\t" in data or b" \r" in data
 
 
 def _single_spaced(data: bytes) -> bytes:
     """Remove the padding with which programs such as PLINK 1 line their columns up."""
     codes = np.frombuffer(data.replace(b"\t", b" "), np.uint8)
-    blank = codes == ord(" ")
-    padding = blank & np.append(True, (blank | (codes == _NEWLINE))[:-1])
-    codes = codes[~padding]
-    trailing = (codes[:-1] == ord(" ")) & ((codes[1:] == _NEWLINE) | (codes[1:] == _RETURN))
+    blank = codes == _SPACE
+    follows_gap = np.append(True, (blank | (codes == _NEWLINE))[:-1])
+    codes = codes[~(blank & follows_gap)]
+    trailing = (codes[:-1] == _SPACE) & ((codes[1:] == _NEWLINE) | (codes[1:] == _RETURN))
     return bytes(codes[np.append(~trailing, True)] if trailing.any() else codes)
 
 
-def _unquoted(codes: _Codes, breaks: _Places, delimiter: int) -> _Places | None:
-    """The breaks outside quoted cells; None if a mark is stray, or a cell spans lines."""
-    marks = np.flatnonzero(codes == _QUOTE)
-    edges = [delimiter, _NEWLINE, _RETURN, _QUOTE]  # the run's last byte stands before its first
-    if len(marks) % 2 or not np.isin(codes[np.r_[marks[::2] - 1, marks[1::2] + 1]], edges).all():
-        return None
-    inside = np.searchsorted(marks, breaks) % 2 == 1
-    return None if (codes[breaks[inside]] == _NEWLINE).any() else breaks[~inside]
+def _chosen_lines(data: bytes, edges: _Places, chosen: NDArray[np.bool_]) -> bytes:
+    """The text of some lines, where line i runs from ``edges[i]`` to ``edges[i + 1]``."""
+    if chosen.all():
+        return data
+    changes = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+    stretches = edges[changes].reshape(-1, 2).tolist()
+    return b"".join(memoryview(data)[start:end] for start, end in stretches)
 
 
-def _breaks(data: bytes, delimiter: str) -> tuple[_Codes, _Places | None]:
-    codes = np.frombuffer(data, np.uint8)
-    pieces = ((start, codes[start : start + _CACHED]) for start in range(0, len(codes), _CACHED))
-    found = (at + np.flatnonzero((x == _NEWLINE) | (x == ord(delimiter))) for at, x in pieces)
-    breaks = np.concatenate(list(found))
-    return codes, _unquoted(codes, breaks, ord(delimiter)) if b'"' in data else breaks
-
-
-def split_lines(
-    data: bytes, first: int, delimiter: str, width: int, columns: Sequence[int], request: Request
-) -> tuple[pl.DataFrame, list[tuple[int, bytes]], int]:
-    """The regular lines' cells; the lines that need a closer look; and how many lines there are."""
-    quoted = b'"' in data
-    codes, breaks = _breaks(data, delimiter) if len(data) > _WORTH_IT else (np.empty(0, "B"), None)
-    if delimiter == " " and breaks is not None:
-        after = codes[breaks - 1]  # a gap follows a gap, or ends a line
-        padded = (after == ord(" ")) | ((after == _NEWLINE) & (codes[breaks] != _NEWLINE))
-        if padded.any() or b"\t" in data or b" \r" in data:
-            data = data if quoted else _single_spaced(data)
-            codes, breaks = (codes, None) if quoted else _breaks(data, delimiter)
-    if breaks is None:
-        return as_cells([], columns), [(first, data)], data.count(b"\n")
-
-    last = np.flatnonzero(codes[breaks] == _NEWLINE)
-    ends, cells = breaks[last] + 1, np.diff(last, prepend=-1)
-    sizes = np.diff(ends, prepend=0)
-    filled = sizes - (codes[ends - 2] == _RETURN) > cells
-    regular = filled & (cells == width)
-    request.check(int(np.count_nonzero(filled)), width)
-    odd = [
-        (first + line, data[ends[line] - sizes[line] : ends[line]])
-        for line in np.flatnonzero(filled & ~regular).tolist()
-    ]
-    if not regular.any():
-        return as_cells([], columns), odd, len(ends)
-    if not regular.all():
-        edges = np.flatnonzero(np.diff(regular, prepend=False, append=False))
-        runs = np.append(0, ends)[edges].reshape(-1, 2).tolist()
-        data = b"".join(memoryview(data)[start:end] for start, end in runs)
+def _parsed(data: bytes, delimiter: str, width: int, columns: Sequence[int]) -> pl.DataFrame:
+    """Some columns of lines that all have ``width`` cells."""
+    has_quotes = b'"' in data
     frame = pl.scan_csv(
         data,
         has_header=False,
         separator=delimiter,
-        quote_char='"' if quoted else None,
+        quote_char='"' if has_quotes else None,
         schema={str(index): pl.String for index in range(width)},
     ).select(map(str, columns))
-    if quoted or (delimiter != " " and b" " in data):
+    if has_quotes or (delimiter != " " and b" " in data):
         frame = frame.select(pl.all().str.strip_chars().replace("", None))
-    rows = pl.Series("row", first + np.flatnonzero(regular), pl.UInt32)
-    return frame.collect(engine="in-memory").rechunk().insert_column(0, rows), odd, len(ends)
+    return frame.collect(engine="in-memory").rechunk()
+
+
+def parse_in_bulk(
+    data: bytes, first: int, delimiter: str, width: int, columns: Sequence[int], request: Request
+) -> Bulk:
+    """Parse those lines of a run that have ``width`` cells. The run starts at line ``first``."""
+    breaks = _breaks(data, delimiter) if len(data) > _LEAST_BYTES else None
+    if breaks is not None and delimiter == " " and _is_padded(data, breaks):
+        if b'"' in data:  # The spaces inside quoted cells must stay.
+            breaks = None
+        else:
+            data = _single_spaced(data)
+            breaks = _breaks(data, delimiter)
+    if breaks is None:
+        return Bulk(as_cells([], columns), [(first, data)], data.count(b"\n"))
+
+    codes = np.frombuffer(data, np.uint8)
+    last_cells = np.flatnonzero(codes[breaks] == _NEWLINE)
+    widths = np.diff(last_cells, prepend=-1)
+    edges = np.append(0, breaks[last_cells] + 1)
+    sizes = np.diff(edges)
+    sizes[codes[edges[1:] - 2] == _RETURN] -= 1
+    filled = sizes > widths  # An empty line has only one byte per cell: the break that ends it.
+    request.check(int(np.count_nonzero(filled)), width)
+
+    regular = filled & (widths == width)
+    odd = [
+        (first + line, data[edges[line] : edges[line + 1]])
+        for line in np.flatnonzero(filled & ~regular).tolist()
+    ]
+    if not regular.any():
+        return Bulk(as_cells([], columns), odd, len(widths))
+    cells = _parsed(_chosen_lines(data, edges, regular), delimiter, width, columns)
+    numbers = pl.Series("row", first + np.flatnonzero(regular), pl.UInt32)
+    return Bulk(cells.insert_column(0, numbers), odd, len(widths))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import polars as pl
 
@@ -10,14 +11,22 @@ from ...base._wording import listed, quoted
 from .._errors import Notes, TableError
 from .._layouts import MISSING, fits, key
 
-HEAD_ROWS = 200  # the header must lie within this many rows of the top
-SAMPLE_ROWS = 2000  # a large file's reading is settled on these
-MAX_COLUMNS = 20_000
-_BLOCK_ROWS = 100_000
+HEAD_ROWS = 200  # The header must lie within this many rows of the top.
+SAMPLE_ROWS = 2000  # How to read a large file is decided from this many rows.
+MAX_COLUMNS = 20_000  # This is a little more than a sheet of Excel can have.
+_BYTES_PER_CELL = 4  # A short cell with its delimiter; it turns a limit on bytes into one on cells.
+_BLOCK_ROWS = 100_000  # This is about as many as a chunk of a text file holds.
+_LIKELY_HEADER = 2  # One known name in a row may be chance, but two are not.
+_CERTAIN_HEADER = 4  # With this many known names, no row below the first numbers can be better.
 
 _NUMBER = re.compile(r"[-+−–]?(\d[\d.,]*|[.,]\d+)([eE][-+−]?\d+)?")
 
-Row = tuple[int, list[str]]  # its number in the file, and its stripped cells
+
+class Row(NamedTuple):
+    """A row of a text file or a sheet that holds something."""
+
+    number: int  #: Its place in the file, from 1.
+    cells: list[str]  #: They have no spaces at their ends.
 
 
 @dataclass(frozen=True)
@@ -30,50 +39,62 @@ class Request:
     most_rows: int | None = None
     sheet: str | None = None
     encoding: str | None = None
-    rows_read: int = 0
+    rows_read: int = 0  #: The rows of the blocks that came before.
+
+    @property
+    def most_cells(self) -> int:
+        return self.most_bytes // _BYTES_PER_CELL
 
     def check(self, more: int, columns: int) -> None:
+        """Refuse the table if it is too large with ``more`` rows added to those already read."""
         rows = self.rows_read + more
         if self.most_rows and rows > self.most_rows:
             raise TableError(f"the table is too large: the limit is {self.most_rows:,} rows")
-        if columns > MAX_COLUMNS or rows * columns > self.most_bytes // 4:
-            most = f"{MAX_COLUMNS:,} columns and {self.most_bytes // 4:,} cells"
+        self.check_cells(rows * columns, columns)
+
+    def check_cells(self, cells: int, columns: int = 1) -> None:
+        """Refuse the table if it has too many cells or columns."""
+        if columns > MAX_COLUMNS or cells > self.most_cells:
+            most = f"{MAX_COLUMNS:,} columns and {self.most_cells:,} cells"
             raise TableError(f"the table is too large: the limits are {most}")
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells under headers. Text is stripped, and an empty cell is null.
+    """Cells under headers. Text has no spaces at its ends, and an empty cell is null.
 
     Headers may repeat, so the frames' columns are called "row", "0", "1" and so on.
     """
 
     headers: Sequence[str]
     sample: pl.DataFrame  #: The first rows, with all their columns.
-    blocks: Callable[
-        [Sequence[int]], Iterator[pl.DataFrame]
-    ]  #: Every row of some columns; call it once.
-    #: What opening the file, and reading its blocks, gave cause to note.
+    #: Gives every row of the chosen columns, a block at a time. It can be called only once.
+    blocks: Callable[[Sequence[int]], Iterator[pl.DataFrame]]
+    #: What was noted while the file was opened and its blocks were read.
     notes: Notes = field(default_factory=Notes)
     delimiter: str | None = None
     caption: str = ""  #: The text above the header.
     levels: int = 0  #: How many of the first columns were the index of a data frame.
 
     def having(self, pattern: str) -> list[int]:
+        """The columns whose headers fit a pattern."""
         return [index for index, header in enumerate(self.headers) if fits(header, pattern)]
 
     def title(self, index: int) -> str:
-        """A column's name for messages, with its position where the header does not settle it."""
+        """A column's name for messages, with its position if the header is empty or repeated."""
         header = self.headers[index]
         if not header:
             return f"#{index + 1}"
-        return quoted(header) + f" (#{index + 1})" * (self.headers.count(header) > 1)
+        if self.headers.count(header) > 1:
+            return f"{quoted(header)} (#{index + 1})"
+        return quoted(header)
 
     def titles(self) -> str:
+        """The columns' names, as a list for a message."""
         return listed(map(self.title, range(len(self.headers))), 40)
 
     def whole(self) -> "Grid":
-        """With every row in the sample, as text, and without the columns that hold nothing."""
+        """The grid with every row in its sample, as text, and without the empty columns."""
         cells = pl.concat(self.blocks(range(len(self.headers))))
         kept = [i for i, name in enumerate(self.headers) if name or cells[str(i)].count()]
         text = (pl.col(str(old)).cast(pl.String).alias(str(new)) for new, old in enumerate(kept))
@@ -84,62 +105,17 @@ class Grid:
         )
 
 
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
-
-
-def is_decimal(cell: str) -> bool:
-    return is_number(cell) and not cell.isdigit()
-
-
-def find_header(head: Sequence[Row], request: Request) -> tuple[int | None, int]:
-    """The header's index among the first rows, and how many known names it holds.
-
-    It is the row with the most known names, or failing that the last one before the numbers.
-    """
-    best, most, numbers_seen = None, 0, False
-    named = set(map(key, request.named)) - {""}
-    for index, (_, cells) in enumerate(head):
-        filled = [cell for cell in cells if cell]
-        if any(map(is_decimal, filled)) or (most > 1 and any(map(is_number, filled))):
-            numbers_seen = True
-            if most > 3:  # beyond doubt
-                break
-            continue
-        hits = sum(name in named or fits(name, request.known) for name in set(map(key, filled)))
-        if best is not None and hits < 2 and any(map(is_number, filled)) and len(head[best][1]) > 1:
-            hits = 0  # a row of data, whose label happens to be a known name
-        alone = len(cells) > 1 and all(cell.casefold() in MISSING for cell in filled[1:])
-        if alone and (cells[0] or not hits):  # a title, unless it heads a column beside row names
-            continue
-        plain = not (most or numbers_seen) and len(filled) > 1
-        if hits > most or (plain and (best is None or not any(map(is_number, filled)))):
-            best, most = index, hits
-    return best, most
-
-
-def no_header() -> TableError:
-    return TableError("no header row was found: the table needs a row of column names")
-
-
-def captioned(grid: Grid, above: Sequence[Row]) -> Grid:
-    lines = {number: " ".join(filter(None, cells)) for number, cells in above}
-    for row, text in lines.items():
-        grid.notes.skip(row, f"above the header: {quoted(text)}")
-    return replace(grid, caption=" ".join(lines.values()))
-
-
-def as_cells(rows: Iterable[Row], columns: Sequence[int]) -> pl.DataFrame:
-    """Some columns of some rows. A short row ends in empty cells."""
-    rows = list(rows)
-    text = {
-        str(i): [cells[i] or None if i < len(cells) else None for _, cells in rows] for i in columns
-    }
-    schema = {"row": pl.UInt32} | dict.fromkeys(text, pl.String)
-    return pl.DataFrame({"row": [number for number, _ in rows]} | text, schema=schema)
+def as_cells(rows: Sequence[Row], columns: Iterable[int]) -> pl.DataFrame:
+    """Some columns of the rows, as a grid holds them. A short row ends in empty cells."""
+    series = [pl.Series("row", [row.number for row in rows], pl.UInt32)]
+    for index in columns:
+        text = [cells[index] if index < len(cells) else "" for _, cells in rows]
+        series.append(pl.Series(str(index), [cell or None for cell in text], pl.String))
+    return pl.DataFrame(series)
 
 
 def in_memory(headers: Sequence[str], cells: pl.DataFrame, request: Request) -> Grid:
+    """The grid of a table that has already been read to its end."""
     request.check(len(cells), len(headers))
     if cells.is_empty():
         raise TableError("the table has a header but no rows")
@@ -148,3 +124,72 @@ def in_memory(headers: Sequence[str], cells: pl.DataFrame, request: Request) -> 
         return cells.select("row", *map(str, columns)).iter_slices(_BLOCK_ROWS)
 
     return Grid(headers, cells.head(SAMPLE_ROWS), blocks)
+
+
+def is_number(cell: str) -> bool:
+    """Is the cell a number, with either decimal mark?"""
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_decimal(cell: str) -> bool:
+    """Is the cell a number with more than digits? Digits alone may be a name, such as a year."""
+    return is_number(cell) and not cell.isdigit()
+
+
+class Header(NamedTuple):
+    """Where the header is, among the first rows of a text file or a sheet."""
+
+    place: int
+    known: int  #: How many known names it holds.
+
+
+def _known_names(cells: Sequence[str], request: Request) -> int:
+    named = set(map(key, request.named)) - {""}
+    names = {key(cell) for cell in cells if cell}
+    return sum(name in named or fits(name, request.known) for name in names)
+
+
+def _is_title(cells: Sequence[str], known: int) -> bool:
+    """One cell among empty ones is a title, unless it heads a column beside the row names."""
+    filled = [cell for cell in cells if cell]
+    alone = len(cells) > 1 and all(cell.casefold() in MISSING for cell in filled[1:])
+    return alone and (bool(cells[0]) or not known)
+
+
+def find_header(rows: Sequence[Row], request: Request) -> Header | None:
+    """The row with the most known names, or else the last row of words above the numbers."""
+    best, numbers_seen = None, False
+    for place, (_, cells) in enumerate(rows[:HEAD_ROWS]):
+        most = best.known if best else 0
+        has_number = any(map(is_number, cells))
+        if any(map(is_decimal, cells)) or (has_number and most >= _LIKELY_HEADER):
+            if most >= _CERTAIN_HEADER:
+                break
+            numbers_seen = True
+            continue
+        known = _known_names(cells, request)
+        if best and has_number and known < _LIKELY_HEADER and len(rows[best.place].cells) > 1:
+            known = 0  # This is a row of data whose label happens to be a known name.
+        if _is_title(cells, known):
+            continue
+        several = len(cells) - cells.count("") > 1
+        by_place = several and not most and not numbers_seen and not (best and has_number)
+        if known > most or by_place:
+            best = Header(place, known)
+    return best
+
+
+def split_at_header(rows: list[Row], request: Request) -> tuple[list[Row], list[str], list[Row]]:
+    """The rows above the header, the header's cells, and the rows below it."""
+    header = find_header(rows, request)
+    if header is None:
+        raise TableError("no header row was found: the table needs a row of column names")
+    return rows[: header.place], rows[header.place].cells, rows[header.place + 1 :]
+
+
+def captioned(grid: Grid, above: Sequence[Row]) -> Grid:
+    """Note the rows above the header as skipped, and keep their text as the grid's caption."""
+    lines = {number: " ".join(filter(None, cells)) for number, cells in above}
+    for row, text in lines.items():
+        grid.notes.skip(row, f"above the header: {quoted(text)}")
+    return replace(grid, caption=" ".join(lines.values()))

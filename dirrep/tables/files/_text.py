@@ -4,15 +4,17 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, islice
+from typing import NamedTuple
 
 import polars as pl
 
 from ...base._wording import listed
 from .._errors import Notes, TableError
 from .._layouts import DATA, fits
-from ._bulk import split_lines
+from ._bulk import parse_in_bulk
 from ._bytes import CHUNK, Chunks, utf8_lines
 from ._grid import (
     HEAD_ROWS,
@@ -25,125 +27,82 @@ from ._grid import (
     find_header,
     is_decimal,
     is_number,
-    no_header,
+    split_at_header,
 )
 
-_DELIMITERS = "\t;,| "
+_DELIMITERS = "\t;,| "  # Of two that fit equally well, the earlier one is used.
+_HEAD_LINES = 10 * HEAD_ROWS  # Lines may be blank, and a quoted cell may take several.
 _LABELS = " ".join([*DATA["roles"]["studies"]["study"], *DATA["roles"]["features"]["feature"]])
+_PREAMBLE = re.compile(rb"(?:##[^\s=]+=[^\n]*\n)*")  # A VCF file may have thousands of such lines.
 
 
 def _rows(data: bytes, first: int, delimiter: str, *, strict: bool = True) -> Iterator[Row]:
-    """The rows that hold anything. This is the careful parser, which can name a faulty row."""
+    """The rows that hold anything. This is the careful parser, which can name a faulty row.
+
+    Unless it is ``strict``, it lets stray quotation marks pass, as a trial of a delimiter must.
+    """
     lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8")
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
-    else:
-        stray = re.compile(rf'(?<=[^" {delimiter}])" +(?=[{delimiter}\n]|$)')
-        lines = (stray.sub('"', line) if '" ' in line else line for line in lines)
+    else:  # The csv module refuses spaces between a closing quotation mark and the delimiter.
+        padding = re.compile(rf'(?<=[^" {delimiter}])" +(?=[{delimiter}\n]|$)')
+        lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     number = first
     try:
-        for cells in reader:
-            if cells and any(cells := [cell.strip() for cell in cells]):
-                yield number, cells
+        for padded in reader:
+            cells = [cell.strip() for cell in padded]
+            if any(cells):
+                yield Row(number, cells)
             number = first + reader.line_num
     except csv.Error as error:
-        if strict or "limit" in str(error):
-            problem = "a quotation mark is unmatched, or a cell is too long"
-            raise TableError(f"row {number}: {problem} ({error})") from None
-
-
-def _fitness(head: list[Row], delimiter: str, request: Request) -> tuple[bool, bool, bool, int]:
-    """How well a delimiter explains the first rows. Spaces come last, as labels hold them too."""
-    index, hits = find_header(head, request)
-    if index is None:
-        return False, False, False, 0
-    width = len(head[index][1])
-    body = [cells for _, cells in head[index + 1 :]]
-    fitting = sum(len(cells) - width in (0, 1) and any(map(is_number, cells)) for cells in body)
-    regular = 3 * fitting > len(body) and (width > 1 or delimiter == " ")
-    return regular and hits > 0, regular, delimiter != " " and width > 1, hits
-
-
-def _has_row_names(headers: list[str], body: list[Row], quotes: bool, delimiter: str) -> bool:
-    """R's write.table gives the row names no header, so every row has one cell too many."""
-    if any(len(cells) != len(headers) + 1 for _, cells in body):
-        return False
-    labelled = fits(headers[0], _LABELS)
-    return (
-        any(cells[-1] for _, cells in body)
-        and not any(is_decimal(c[0]) or (labelled and is_decimal(c[1])) for _, c in body)
-        and (quotes or delimiter != ",")  # else the extra comma may be a decimal one
-    )
-
-
-def _checked(rows: Iterable[Row], width: int, delimiter: str, notes: Notes) -> list[Row]:
-    """No cell may change column, so a row with too many or too few is looked into."""
-    kept, short = [], []
-    for number, cells in rows:
-        if len(cells) != width and cells[0].startswith("#"):
-            notes.skip(number, "a comment")
-            continue
-        too_few = len(cells) < width and any(map(is_number, cells))
-        if any(cells[width:]) or (too_few and delimiter == " "):
-            raise TableError(
-                f"row {number} has {len(cells)} cells, but the header has {width}. "
-                f"Put quotation marks around cells that hold {delimiter!r}, and NA in empty ones"
-            )
-        if too_few:
-            short.append(number)
-        kept.append((number, cells))
-    if short:
-        notes.warn(
-            f"Some rows have fewer cells than the header ({listed(short)}). The last cells were "
-            "taken as missing: check that none was left out earlier in the row."
-        )
-    return kept
-
-
-def _parse(
-    data: bytes,
-    first: int,
-    delimiter: str,
-    width: int,
-    columns: Sequence[int],
-    request: Request,
-    notes: Notes,
-) -> tuple[pl.DataFrame, int]:
-    """A run of lines, the regular ones in bulk; and the number of the line that follows."""
-    regular, odd, lines = split_lines(data, first, delimiter, width, columns, request)
-    rows = chain.from_iterable(_rows(text, number, delimiter) for number, text in odd)
-    room = request.most_rows and max(request.most_rows - request.rows_read, 0) + 1
-    careful = list(islice(rows, room))
-    kept = _checked(careful, width, delimiter, notes)
-    request.check(len(regular) + len(careful), width)
-    if kept:
-        regular = pl.concat([regular, as_cells(kept, columns)]).sort("row")
-    return regular, first + lines
+        problem = "a quotation mark is unmatched, or a cell is too long"
+        raise TableError(f"row {number}: {problem} ({error})") from None
 
 
 def _split(data: bytes, lines: int) -> tuple[bytes, bytes]:
+    """The first few lines, and the rest."""
     top = b"".join(islice(io.BytesIO(data), lines))
     return top, data[len(top) :]
 
 
-def text_grid(chunks: Chunks, request: Request) -> Grid:
-    notes = Notes()
-    runs = utf8_lines(chunks, request.encoding, notes)
-    data = next(runs, b"")
-    first = 1
-    while True:  # a VCF file may open with thousands of such lines
-        preamble = re.match(rb"(?:##[^\s=]+=[^\n]*\n)*", data)
+def _opening(runs: Chunks) -> tuple[bytes, int]:
+    """Enough lines for a sample, from after any preamble, and the number of the first."""
+    data, first = b"", 1
+    for run in runs:
+        data += run
+        preamble = _PREAMBLE.match(data)
         end = preamble.end() if preamble else 0
-        data, first = data[end:], first + data.count(b"\n", 0, end)
-        enough = len(data) > CHUNK or data.count(b"\n") > SAMPLE_ROWS
-        if enough or not (more := next(runs, None)):
+        first += data.count(b"\n", 0, end)
+        data = data[end:]
+        if len(data) > CHUNK or data.count(b"\n") > SAMPLE_ROWS:
             break
-        data += more
-    for row in range(1, first):
-        notes.skip(row, "a comment")
+    return data, first
 
-    top, _ = _split(data, 10 * HEAD_ROWS)
+
+class _Fit(NamedTuple):
+    """How well a delimiter explains the first rows. Each field counts for more than the next."""
+
+    regular_and_known: bool = False
+    regular: bool = False  #: Over a third of the rows have the header's width and a number.
+    splits: bool = False  #: It splits the header, and is not the space, which labels hold too.
+    known: int = 0  #: How many known names the header holds.
+
+
+def _fit(head: list[Row], delimiter: str, request: Request) -> _Fit:
+    header = find_header(head, request)
+    if header is None:
+        return _Fit()
+    width = len(head[header.place].cells)
+    body = [row.cells for row in head[header.place + 1 :]]
+    widths = width, width + 1  # Row names may have no header.
+    fitting = sum(len(cells) in widths and any(map(is_number, cells)) for cells in body)
+    regular = fitting > len(body) / 3 and (width > 1 or delimiter == " ")
+    return _Fit(regular and header.known > 0, regular, delimiter != " " and width > 1, header.known)
+
+
+def _best_delimiter(top: bytes, first: int, request: Request) -> tuple[str, list[Row]]:
+    """Try each delimiter on the top of a file. Return the best, and the rows that it gives."""
     if not top.strip(b"\r\n" + _DELIMITERS.encode()):
         raise TableError("the file is empty")
     heads = {
@@ -151,33 +110,113 @@ def text_grid(chunks: Chunks, request: Request) -> Grid:
         for mark in _DELIMITERS
         if mark.encode() in top or mark == " "
     }
-    delimiter = max(heads, key=lambda mark: _fitness(heads[mark], mark, request))
-    head = heads[delimiter]
-    index, _ = find_header(head, request)
-    if index is None:
-        raise no_header()
-    headers, body = head[index][1], head[index + 1 :]
+    delimiter = max(heads, key=lambda mark: _fit(heads[mark], mark, request))
+    return delimiter, heads[delimiter]
+
+
+def _has_row_names(headers: list[str], body: list[Row], delimiter: str, top: bytes) -> bool:
+    """R's write.table gives the row names no header, so every row has one cell too many."""
+    rows = [row.cells for row in body]
+    if any(len(cells) != len(headers) + 1 for cells in rows):
+        return False
+    if not any(cells[-1] for cells in rows):  # The lines merely end in a delimiter.
+        return False
+    if delimiter == "," and b'\n"' not in top:  # The extra comma may be a decimal one.
+        return False
+    names = [cells[0] for cells in rows]
+    if fits(headers[0], _LABELS):
+        names += [cells[1] for cells in rows]
+    return not any(map(is_decimal, names))
+
+
+@dataclass(frozen=True)
+class _Parser:
+    """Parses the lines below a header of ``width`` cells."""
+
+    delimiter: str
+    width: int
+    notes: Notes
+
+    def parse(
+        self, data: bytes, first: int, columns: Sequence[int], request: Request
+    ) -> tuple[pl.DataFrame, int]:
+        """Some columns of a run that starts at line ``first``, and how many lines it has."""
+        cells, odd, lines = parse_in_bulk(data, first, self.delimiter, self.width, columns, request)
+        rows = chain.from_iterable(_rows(text, number, self.delimiter) for number, text in odd)
+        # One row beyond the limit is enough to refuse the table.
+        enough = request.most_rows - request.rows_read + 1 if request.most_rows else None
+        careful = list(islice(rows, enough))
+        kept = self._checked(careful)
+        request.check(len(cells) + len(careful), self.width)
+        if kept:
+            cells = pl.concat([cells, as_cells(kept, columns)]).sort("row")
+        return cells, lines
+
+    def _checked(self, rows: Iterable[Row]) -> list[Row]:
+        """Drop comments, and refuse or warn of a row whose cells may be in the wrong columns."""
+        kept, short = [], []
+        for row in rows:
+            number, cells = row
+            if len(cells) != self.width and cells[0].startswith("#"):
+                self.notes.skip(number, "a comment")
+                continue
+            too_few = len(cells) < self.width and any(map(is_number, cells))
+            if any(cells[self.width :]) or (too_few and self.delimiter == " "):
+                raise TableError(
+                    f"row {number} has {len(cells)} cells, but the header has {self.width}. Put "
+                    f"quotation marks around cells that hold {self.delimiter!r}, and NA in empty "
+                    "ones"
+                )
+            if too_few:
+                short.append(number)
+            kept.append(row)
+        if short:
+            self.notes.warn(
+                f"Some rows have fewer cells than the header ({listed(short)}). The last cells "
+                "were taken as missing: check that none was left out earlier in the row."
+            )
+        return kept
+
+    def sample(self, data: bytes, first: int, request: Request) -> pl.DataFrame:
+        """The first rows. Nothing is noted, since they are parsed again with their block."""
+        top, _ = _split(data, SAMPLE_ROWS)
+        if top.count(b'"') % 2 == 1:  # The cut fell inside a quoted cell.
+            top = data
+        cells, _ = replace(self, notes=Notes()).parse(top, first, range(self.width), request)
+        return cells.head(SAMPLE_ROWS)
+
+    def blocks(
+        self, runs: Chunks, first: int, request: Request, columns: Sequence[int]
+    ) -> Iterator[pl.DataFrame]:
+        """Some columns of every row, with one block for each run of lines."""
+        for run in runs:
+            block, lines = self.parse(run, first, columns, request)
+            first += lines
+            request = replace(request, rows_read=request.rows_read + len(block))
+            yield block
+
+
+def text_grid(chunks: Chunks, request: Request) -> Grid:
+    """Read the top of a text file. The rest is read when the grid's blocks are asked for."""
+    notes = Notes()
+    runs = utf8_lines(chunks, request.encoding, notes)
+    data, first = _opening(runs)
+    for row in range(1, first):
+        notes.skip(row, "a comment")
+
+    top, _ = _split(data, _HEAD_LINES)
+    delimiter, head = _best_delimiter(top, first, request)
+    above, headers, body = split_at_header(head, request)
     request.check(1, len(headers))
     if not body:
         raise TableError("the table has a header but no rows")
-    if _has_row_names(headers, body, b'\n"' in top, delimiter):
+    if _has_row_names(headers, body, delimiter, top):
         headers = ["", *headers]
         notes.warn("The header is one cell short, so the first column was read as row names.")
-    width, start = len(headers), body[0][0]
+
+    start = body[0].number
     _, data = _split(data, start - first)
-    waiting = [data]
-
-    def blocks(columns: Sequence[int]) -> Iterator[pl.DataFrame]:
-        line, rows = start, 0
-        for run in chain(iter([waiting.pop()]), runs):
-            rest = replace(request, rows_read=rows)
-            block, line = _parse(run, line, delimiter, width, columns, rest, notes)
-            rows += len(block)
-            yield block
-
-    top, _ = _split(data, SAMPLE_ROWS)
-    if top.count(b'"') % 2:  # the cut fell inside a quoted cell
-        top = data
-    sample, _ = _parse(top, start, delimiter, width, range(width), request, Notes())
-    grid = Grid(headers, sample.head(SAMPLE_ROWS), blocks, notes, delimiter)
-    return captioned(grid, head[:index])
+    parser = _Parser(delimiter, len(headers), notes)
+    sample = parser.sample(data, start, request)
+    blocks = partial(parser.blocks, chain(iter([data]), runs), start, request)
+    return captioned(Grid(headers, sample, blocks, notes, delimiter), above)

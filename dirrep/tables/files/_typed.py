@@ -1,6 +1,7 @@
 """Tables whose columns have types: data frames, Parquet, Stata and SPSS."""
 
 import io
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -25,68 +26,90 @@ def _cells(index: int, kind: pl.DataType) -> pl.Expr:
 
 
 def polars_grid(frame: pl.LazyFrame, request: Request) -> Grid:
+    """The grid of a Polars frame. The other readers in this file all end here."""
     schema = frame.collect_schema()
     request.check(frame.select(pl.len()).collect().item(), len(schema))
-    cells = frame.select(_cells(*each) for each in enumerate(schema.dtypes()))
+    cells = frame.select(_cells(index, kind) for index, kind in enumerate(schema.dtypes()))
+    # pandas gives this name to an unnamed index when it writes Parquet.
     headers = ["" if name.startswith("__index_level_") else name.strip() for name in schema]
     return in_memory(headers, cells.with_row_index("row", offset=1).collect(), request)
 
 
-def _series(name: int, column: Any) -> pl.Series:
-    missing = pl.Series(np.asarray(column.isna(), bool))
-    if column.dtype.kind in "fiu":
-        kind = float if column.dtype.kind == "f" else np.int64
-        return pl.Series(str(name), column.to_numpy(kind, na_value=0)).set(missing, None)
-    return pl.Series(str(name), list(map(str, column)), pl.String).set(missing, None)
+def _pandas_series(name: str, column: Any) -> pl.Series:
+    if column.dtype.kind == "f":
+        series = pl.Series(name, column.to_numpy(float, na_value=0))
+    elif column.dtype.kind in "iu":
+        series = pl.Series(name, column.to_numpy(np.int64, na_value=0))
+    else:
+        series = pl.Series(name, list(map(str, column)), pl.String)
+    return series.set(pl.Series(np.asarray(column.isna(), bool)), None)
+
+
+def _pandas_header(name: object) -> str:
+    """A header of several levels is joined, and one that pandas made up is left empty."""
+    text = " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+    return "" if text.startswith("Unnamed: ") else text.strip()
 
 
 def pandas_grid(frame: Any, request: Request) -> Grid:
-    """Convert column by column, which needs no PyArrow and allows repeated headers."""
+    """Convert column by column, which needs no PyArrow and allows repeated headers.
+
+    The levels of the index become the first columns, unless the index only counts the rows.
+    """
     if frame.ndim != 2:
         raise TableError("expected a data frame, not a series")
     request.check(*frame.shape)
     index = frame.index
-    counts = index.name is None and type(index).__name__ == "RangeIndex"
-    levels = [] if counts else [index.get_level_values(i) for i in range(index.nlevels)]
-    columns = [*((level.name or "", level) for level in levels), *frame.items()]
-    series = [_series(i, column) for i, (_, column) in enumerate(columns)]
-    names = (" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n, _ in columns)
-    headers = ["" if name.startswith("Unnamed: ") else name.strip() for name in names]
+    only_counts = index.name is None and type(index).__name__ == "RangeIndex"
+    levels = [] if only_counts else [index.get_level_values(i) for i in range(index.nlevels)]
+    columns = [(level.name or "", level) for level in levels] + list(frame.items())
+    series = [_pandas_series(str(i), column) for i, (_, column) in enumerate(columns)]
     grid = polars_grid(pl.DataFrame(series).lazy(), request)
-    return replace(grid, headers=headers, levels=len(levels))
+    return replace(grid, headers=[_pandas_header(name) for name, _ in columns], levels=len(levels))
 
 
 def parquet_grid(data: bytes, request: Request) -> Grid:
+    """The grid of a Parquet file."""
     try:
         return polars_grid(pl.scan_parquet(data), request)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise TableError(f"the Parquet file is damaged ({quoted(error)})") from None
 
 
+def _written(value: Any, labels: Mapping[Any, str], single_precision: bool) -> str | None:
+    """A value of Stata or SPSS as text: its label, or else the digits that were typed.
+
+    >>> _written(1.0, {1: "North"}, False), _written(0.10000000149011612, {}, True)
+    ('North', '0.1')
+    """
+    value = labels.get(value, value)
+    if isinstance(value, float):
+        return str(np.float32(value) if single_precision else value).removesuffix(".0")
+    return None if value is None else str(value)
+
+
 def labelled_grid(data: bytes, request: Request) -> Grid:
-    """A Stata or SPSS data set. A labelled value becomes its label."""
+    """The grid of a Stata or SPSS data set. A labelled value becomes its label."""
     import pyreadstat
 
-    spss = data.startswith(b"$FL")
-    read: Any = pyreadstat.read_sav if spss else pyreadstat.read_dta
+    program = "SPSS" if data.startswith(b"$FL") else "Stata"
+    read: Any = pyreadstat.read_sav if program == "SPSS" else pyreadstat.read_dta
     options = {"output_format": "dict", "encoding": request.encoding}
     try:
         _, about = read(io.BytesIO(data), metadataonly=True, **options)
         request.check(about.number_rows or 0, about.number_columns)
-        most = request.most_bytes // 4 // max(about.number_columns, 1) + 1  # SPSS may not count
-        values, about = read(io.BytesIO(data), row_limit=most, **options)
+        # An SPSS file need not state its number of rows, so stop at one row beyond the limit.
+        enough = request.most_cells // max(about.number_columns, 1) + 1
+        values, about = read(io.BytesIO(data), row_limit=enough, **options)
     except TableError:
         raise
-    except Exception as error:  # damage surfaces as errors of many kinds
-        kind = "SPSS" if spss else "Stata"
-        raise TableError(f"the {kind} file cannot be read ({quoted(error)})") from None
+    except Exception as error:  # Damage shows as errors of many kinds.
+        raise TableError(f"the {program} file cannot be read ({quoted(error)})") from None
 
-    def text(name: str, value: Any) -> str | None:
-        value = about.variable_value_labels.get(name, {}).get(value, value)
-        if not isinstance(value, float):
-            return None if value is None else str(value)
-        single = about.readstat_variable_types[name] == "float"  # its digits end at the seventh
-        return str(np.float32(value) if single else value).removesuffix(".0")
-
-    columns = {name: [text(name, value) for value in cells] for name, cells in values.items()}
-    return polars_grid(pl.LazyFrame(columns, dict.fromkeys(columns, pl.String)), request)
+    columns = []
+    for name, column in values.items():
+        labels = about.variable_value_labels.get(name, {})
+        single_precision = about.readstat_variable_types[name] == "float"
+        text = [_written(value, labels, single_precision) for value in column]
+        columns.append(pl.Series(name, text, pl.String))
+    return polars_grid(pl.LazyFrame(columns), request)

@@ -2,67 +2,69 @@
 
 import io
 import warnings
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...base._wording import listed, option, quoted
 from .._errors import TableError
-from ._grid import (
-    HEAD_ROWS,
-    Grid,
-    Request,
-    Row,
-    as_cells,
-    captioned,
-    find_header,
-    in_memory,
-    no_header,
-)
+from ._grid import Grid, Request, Row, as_cells, captioned, find_header, in_memory, split_at_header
 
 
 def _rows(sheet: Any, request: Request) -> Iterator[Row]:
-    sheet.reset_dimensions()  # the size that a sheet declares may be wrong
-    cells = filled = 0
+    """The rows that hold anything. Empty cells take time too, so they count towards the limit."""
+    sheet.reset_dimensions()  # The size that a sheet declares may be wrong.
+    cells_seen = rows_filled = 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        row = ["" if value is None else str(value).strip() for value in values]
-        filled, cells = filled + any(row), cells + 1 + len(row)
-        request.check(filled, len(row))
-        replace(request, most_rows=None).check(cells, 1)
-        if any(row):
-            yield number, row
+        cells = ["" if value is None else str(value).strip() for value in values]
+        cells_seen += len(cells) + 1
+        if any(cells):
+            rows_filled += 1
+            yield Row(number, cells)
+        request.check(rows_filled, len(cells))
+        request.check_cells(cells_seen)
 
 
-def workbook_grid(data: bytes, request: Request) -> Grid:
+def _sheets(data: bytes, request: Request) -> tuple[dict[str, list[Row]], list[str]]:
+    """The rows of the sheet that was asked for, or else of each; and the names of all sheets."""
     import openpyxl
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+        with warnings.catch_warnings(action="ignore"):  # They are about styles.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            names = listed(map(quoted, book.sheetnames), 30)
-            wanted = [each for each in book.worksheets if request.sheet in (None, each.title)]
-            sheets = {each.title: list(_rows(each, request)) for each in wanted}
+            wanted = [sheet for sheet in book.worksheets if request.sheet in (None, sheet.title)]
+            return {sheet.title: list(_rows(sheet, request)) for sheet in wanted}, book.sheetnames
     except TableError:
         raise
-    except Exception as error:  # openpyxl has no error class of its own for damaged files
+    except Exception as error:  # openpyxl has no error class of its own for damaged files.
         raise TableError(f"the file is no readable xlsx workbook ({quoted(error)})") from None
+
+
+def _tables(sheets: Mapping[str, list[Row]], request: Request) -> list[str]:
+    """The sheets whose headers hold more than one known name; failing that, all of them."""
+    headers = {name: find_header(rows, request) for name, rows in sheets.items()}
+    return [name for name, header in headers.items() if header and header.known > 1] or list(sheets)
+
+
+def workbook_grid(data: bytes, request: Request) -> Grid:
+    """The sheet that was asked for, or else the only one that holds a table."""
+    sheets, names = _sheets(data, request)
+    choices = listed(map(quoted, names), 30)
     if not sheets:
         problem = f"there is no sheet {quoted(request.sheet)}"
-        raise TableError(f"{problem}; {option('sheet')} takes one of {names}")
-    found = {name: find_header(rows[:HEAD_ROWS], request) for name, rows in sheets.items() if rows}
-    tables = [name for name, (_, hits) in found.items() if hits > 1] or list(found)
-    if len(tables) > 1:
-        raise TableError(f"several sheets hold tables; choose with {option('sheet')} among {names}")
-    if not tables:
+        raise TableError(f"{problem}; {option('sheet')} takes one of {choices}")
+    filled = {name: rows for name, rows in sheets.items() if rows}
+    if not filled:
         raise TableError("the workbook is empty")
-    rows, index = sheets[tables[0]], found[tables[0]][0]
-    if index is None:
-        raise no_header()
-    headers = rows[index][1]
-    headers += [""] * (max(len(cells) for _, cells in rows) - len(headers))
-    request.check(len(rows) - index - 1, len(headers))
-    grid = in_memory(headers, as_cells(rows[index + 1 :], range(len(headers))), request)
-    if len(found) > 1:
-        only = f"Only the sheet {quoted(tables[0])} was read; {option('sheet')} picks another."
-        grid.notes.warn(only)
-    return captioned(grid, rows[:index])
+    name, *rivals = _tables(filled, request)
+    if rivals:
+        advice = f"choose with {option('sheet')} among {choices}"
+        raise TableError(f"several sheets hold tables; {advice}")
+
+    above, headers, body = split_at_header(filled[name], request)
+    width = max(len(row.cells) for row in filled[name])
+    headers = headers + [""] * (width - len(headers))
+    request.check(len(body), width)
+    grid = in_memory(headers, as_cells(body, range(width)), request)
+    if len(filled) > 1:
+        grid.notes.warn(f"Only the sheet {quoted(name)} was read; {option('sheet')} picks another.")
+    return captioned(grid, above)
