@@ -14,6 +14,10 @@ import pandas as pd
 import polars as pl
 from scipy.special import ndtr
 
+from dirrep import Features, FileAccount, screen
+from dirrep.genomics._checks import run_checks
+from dirrep.genomics._report import screen_page
+
 from ._measure import best, peak_memory, python, row
 
 
@@ -108,6 +112,30 @@ def _screens(folder: Path) -> None:
     row("… peak memory", peak_memory([sys.executable, *_screen(paths)]), " GB", 3.5)
 
 
+def _large_page() -> None:
+    """The report on ten million variants, of which one in fifty has an effect, must stay small."""
+    variants, chromosome_length = 10**7, 130_000_000
+    generator = np.random.default_rng(1)
+    z = generator.standard_normal((variants, 2))
+    z[::50] += generator.normal(0, 6, (variants // 50, 1))
+    along_genome = np.arange(variants) * (22 * chromosome_length // variants)
+    chromosome, position = np.divmod(along_genome, chromosome_length)
+    studies = "first", "second"
+    features = Features(
+        labels="rs" + pl.int_range(variants, eager=True).cast(pl.String),
+        z=z,
+        studies=studies,
+        effect_allele=pl.repeat("A", variants, eager=True),
+        files=tuple(FileAccount(name, "Simulated.", {"rows": variants}, {}) for name in studies),
+        warnings=(),
+        chromosome=pl.Series(chromosome + 1).cast(pl.String),
+        position=pl.Series(position + 1),
+        checks=run_checks(studies, z.T, np.linspace([0, 0], 1, 2000, axis=1)),
+    )
+    page = screen_page(features, screen(features, 2, correlated=True))
+    row("the report on ten million variants", len(page) / 1e6, " MB", 2)
+
+
 def run() -> None:
     ours, base = best(
         python("-c", "import dirrep"), python("-c", "import numpy, scipy.special"), repeats=15
@@ -122,3 +150,4 @@ def run() -> None:
         row("`analyze`, 50 studies / importing NumPy, SciPy and Polars", ours / base, "×", 1.3)
 
         _screens(folder)
+    _large_page()

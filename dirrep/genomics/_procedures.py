@@ -1,4 +1,9 @@
-"""The directional test on many features, with an error rate controlled across them."""
+"""The directional test on many features, with an error rate controlled across them.
+
+The file has four parts: the adjustments of p-values, the kinds of run that feed them, the table of
+procedures, and :func:`screen` with its result. P-values are natural logarithms throughout, and NaN
+stands for a feature that is not tested.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +16,7 @@ from scipy import special
 from ..base._arguments import choice, flag, level, whole
 from ..base._inputs import as_rows, shaped
 from ..base._numerics import log_normal_cdf
+from ..base._references import Sentence
 from ..base._results import Tabular
 from ..base._threads import in_threads, map_sorted
 from ..base._types import Array, Correction, Counts, Flags, Method, Procedure, Scores, Validity
@@ -20,23 +26,29 @@ from ..stats._corrections import OURS, Settings, needs_independence, worst_valid
 from ..stats._directional import both_sides, outcome, signs, stronger
 from ..stats._size import log_exact_pvalue
 
+#: The conditional filter keeps the p-values up to this. Its proof needs a cut fixed in advance.
 COFILTER_CUT = 0.1
 
 
-def _by_rank(log_p: Array, adjust: Callable[[Array, Array, int], Array]) -> Array:
-    """Apply adjust(ascending values, their ranks, number tested), and restore the order.
+def _count_tested(log_p: Array) -> int:
+    """How many features are tested, but at least 1, so that the count has a logarithm."""
+    return max(1, int(np.count_nonzero(~np.isnan(log_p))))
+
+
+def _by_rank(log_p: Array, adjust: Callable[[Array, Array], Array]) -> Array:
+    """Apply adjust(ascending values, their ranks), and return the results in the features' order.
 
     No adjustment lowers a p-value, so those of 1 or more need no sorting. Sorting values is
     several times faster than finding their order, which only those that stay below 1 need.
     """
-    untested = np.isnan(log_p)
-    result = np.where(untested, np.nan, 0.0)
-    ordered = np.sort(log_p[log_p < 0])
-    tested = len(log_p) - int(np.count_nonzero(untested))
-    adjusted = adjust(ordered, np.arange(1.0, len(ordered) + 1), tested)
-    if (below := np.flatnonzero(adjusted < 0)).size:
-        live = np.flatnonzero(log_p <= ordered[below[-1]])
-        result[live[np.argsort(log_p[live])]] = np.minimum(adjusted[: len(live)], 0)
+    result = np.where(np.isnan(log_p), np.nan, 0.0)
+    ascending = np.sort(log_p[log_p < 0])
+    adjusted = adjust(ascending, np.arange(1.0, len(ascending) + 1))
+    below_one = np.flatnonzero(adjusted < 0)
+    if below_one.size:
+        smallest = np.flatnonzero(log_p <= ascending[below_one[-1]])
+        in_order = smallest[np.argsort(log_p[smallest])]
+        result[in_order] = np.minimum(adjusted[: len(in_order)], 0)
     return result
 
 
@@ -46,29 +58,34 @@ def _step_up(values: Array) -> Array:
 
 
 def bonferroni(log_p: Array) -> Array:
-    return np.asarray(np.minimum(log_p + np.log(max(1, int((~np.isnan(log_p)).sum()))), 0))
+    return np.asarray(np.minimum(log_p + np.log(_count_tested(log_p)), 0))
 
 
 def holm(log_p: Array) -> Array:
-    return _by_rank(
-        log_p, lambda p, rank, total: np.maximum.accumulate(p + np.log(total + 1 - rank))
-    )
+    tested = _count_tested(log_p)
+    return _by_rank(log_p, lambda p, rank: np.maximum.accumulate(p + np.log(tested + 1 - rank)))
 
 
 def benjamini_hochberg(log_p: Array) -> Array:
-    return _by_rank(log_p, lambda p, rank, total: _step_up(p + np.log(total / rank)))
+    tested = _count_tested(log_p)
+    return _by_rank(log_p, lambda p, rank: _step_up(p + np.log(tested / rank)))
 
 
 def benjamini_yekutieli(log_p: Array) -> Array:
-    harmonic = special.digamma(max(1, int((~np.isnan(log_p)).sum())) + 1) + np.euler_gamma
-    return np.asarray(np.minimum(benjamini_hochberg(log_p) + np.log(harmonic), 0))
+    harmonic_sum = special.digamma(_count_tested(log_p) + 1) + np.euler_gamma
+    return np.asarray(np.minimum(benjamini_hochberg(log_p) + np.log(harmonic_sum), 0))
 
 
 def adafilter(log_selection: Array, log_filter: Array, *, fdr: bool) -> Array:
-    """Wang et al. (2022): count only the features whose filter value is at most this one's."""
+    """The adaptive filter of Wang et al. (2022).
+
+    A feature's selection value comes from its rth strongest study, and its filter value from the
+    (r - 1)th. A selection value is adjusted only for the features whose filter value is at most
+    as large, since the others had little chance of becoming false discoveries.
+    """
     filters = np.sort(log_filter[log_filter < 0])
 
-    def adjust(selection: Array, rank: Array, total: int) -> Array:
+    def adjust(selection: Array, rank: Array) -> Array:
         passed = np.searchsorted(filters, selection, side="right")
         return _step_up(selection + np.log(passed / rank)) if fdr else selection + np.log(passed)
 
@@ -83,85 +100,200 @@ def cofilter(log_p: Array) -> Array:
     return result
 
 
+class _Run(NamedTuple):
+    """What each kind of run gives, with one entry per feature in each array."""
+
+    log_p: Array
+    log_adjusted: Array
+    direction: Array
+    n: Counts
+    #: The adjusted values of the positive and the negative side, if each had a run of its own.
+    log_adjusted_sides: tuple[Array, Array] | None = None
+
+
+def _adjust_directional(rows: Array, r: int, test: Settings, chosen: "Adjustment") -> _Run:
+    """Compute each feature's directional p-value, and adjust these across the features."""
+
+    def formula(ordered: Array) -> list[Array]:
+        sides = both_sides(ordered, r, test.method, test.tau)
+        log_p, direction, _ = outcome(sides, len(ordered), r, test)
+        return [log_p, direction]
+
+    (log_p, direction), n = map_sorted(formula, rows, r, outputs=2)
+    return _Run(log_p, chosen.adjust(log_p), direction, n)
+
+
+def _once_per_direction(rows: Array, r: int, test: Settings, chosen: "Adjustment") -> _Run:
+    """Adjust each direction's one-sided p-values by themselves, at alpha/2."""
+    inputs_per_side = 2 if chosen.takes_filter_values else 1
+
+    def formula(ordered: Array) -> list[Array]:
+        n = len(ordered)
+        sides = both_sides(ordered, r, test.method, test.tau)
+        log_p, direction, _ = outcome(sides, n, r, test)
+        positive, negative = [sides.positive], [sides.negative]
+        if chosen.takes_filter_values:  # from the (r - 1)th largest and smallest scores
+            one_sided = METHODS[test.method].log_value
+            positive.append(one_sided(log_normal_cdf(-ordered[-(r - 1)]), n - r + 1, test.tau))
+            negative.append(one_sided(log_normal_cdf(ordered[r - 2]), n - r + 1, test.tau))
+        return [log_p, direction, *positive, *negative]
+
+    def adjust_and_double(side: list[Array]) -> Array:
+        return np.asarray(np.minimum(chosen.adjust(*side) + np.log(2), 0))
+
+    (log_p, direction, *inputs), n = map_sorted(formula, rows, r, outputs=2 + 2 * inputs_per_side)
+    up, down = in_threads(adjust_and_double, [inputs[:inputs_per_side], inputs[inputs_per_side:]])
+    # The adjusted values decide the direction. Where they tie, that of the p-values stands.
+    direction[up < down] = 1
+    direction[down < up] = -1
+    return _Run(log_p, np.minimum(up, down), direction, n, (up, down))
+
+
+def _adafilter_in_one_pass(rows: Array, r: int, test: Settings, chosen: "Adjustment") -> _Run:
+    """Result H: run AdaFilter once, on exact p-values that cover both directions."""
+
+    def formula(ordered: Array) -> list[Array]:
+        # Each side's rth strongest score and then its (r - 1)th, signed so that lower is stronger.
+        up, down = -ordered[[-r, -(r - 1)]], ordered[[r - 1, r - 2]]
+        log_tails = log_normal_cdf(np.minimum(up, down))
+        (log_p, log_filter), _ = log_exact_pvalue(len(ordered), r, log_tails)
+        direction = stronger(up[0], down[0])
+        # Rounding must not lift a filter value above its own p-value.
+        return [log_p, direction, np.minimum(log_filter, log_p)]
+
+    (log_p, direction, log_filter), n = map_sorted(formula, rows, r, outputs=3)
+    return _Run(log_p, chosen.adjust(log_p, log_filter), direction, n)
+
+
+class OnePass(NamedTuple):
+    """The form of a filtering procedure that covers both directions in one run, at level alpha.
+
+    The user asks for it with ``correction="sharpest"``.
+    """
+
+    run: Callable[[Array, int, Settings, "Adjustment"], _Run]
+    promise: str  #: It takes the place of the procedure's own promise.
+    original: str  #: The published procedure, as the subject of a sentence.
+    values: str  #: What it adjusts.
+    proof: str  #: The result that makes it valid.
+
+
 class Adjustment(NamedTuple):
+    """All that differs between the procedures."""
+
     label: str
-    promise: str
-    adjust: Callable[..., Array]
+    cited: Sentence  #: How a methods paragraph names it.
+    promise: str  #: What it controls, and under which assumptions. It follows the label.
+    adjust: Callable[..., Array]  #: From log p-values to adjusted ones.
     family_wise: bool = False  #: It controls that error rate, and not the false discovery rate.
-    #: Set for the procedures that run once a direction, on this method's one-sided values.
+    any_dependence: bool = False  #: It allows any dependence between the features.
+    #: A filtering procedure fixes the method, and runs once per direction by default.
     method: Method | None = None
-    #: Set for AdaFilter, whose ``adjust`` takes filter values too: its promise in one pass.
-    filters: str = ""
+    takes_filter_values: bool = False  #: They are the second argument of ``adjust``.
+    one_pass: OnePass | None = None
+
+    @property
+    def is_filter(self) -> bool:
+        return self.method is not None
 
 
 _ANY = "under any dependence between features"
 _SIGNS = "A wrong declared sign counts as an error"
+_ADAFILTER = Sentence("AdaFilter (Wang et al. 2022)", ("wang2022",))
+_result_h = partial(
+    OnePass,
+    run=_adafilter_in_one_pass,
+    original="The procedure of Wang et al. (2022)",
+    values="exact p-values",
+    proof=OURS.format("H"),
+)
 PROCEDURES: dict[Procedure, Adjustment] = {
     "bh": Adjustment(
-        "Benjamini–Hochberg",
-        "controls the false discovery rate if the features are independent (Benjamini and "
+        label="Benjamini–Hochberg",
+        cited=Sentence("the procedure of Benjamini and Hochberg (1995)", ("benjamini1995",)),
+        promise="controls the false discovery rate if the features are independent (Benjamini and "
         "Hochberg 1995), or if their directional p-values are positively regression dependent "
         "(Benjamini and Yekutieli 2001), which positively correlated z-scores do not ensure. "
         f"{_SIGNS} if the features are independent; otherwise the sign is not covered",
-        benjamini_hochberg,
+        adjust=benjamini_hochberg,
     ),
     "by": Adjustment(
-        "Benjamini–Yekutieli",
-        f"controls the false discovery rate {_ANY} (Benjamini and Yekutieli 2001). {_SIGNS}",
-        benjamini_yekutieli,
+        label="Benjamini–Yekutieli",
+        cited=Sentence("the procedure of Benjamini and Yekutieli (2001)", ("benjamini2001",)),
+        promise=f"controls the false discovery rate {_ANY} (Benjamini and Yekutieli 2001). "
+        f"{_SIGNS}",
+        adjust=benjamini_yekutieli,
+        any_dependence=True,
     ),
     "bonferroni": Adjustment(
-        "Bonferroni",
-        f"controls the family-wise error rate {_ANY}. {_SIGNS}",
-        bonferroni,
+        label="Bonferroni",
+        cited=Sentence("Bonferroni's procedure"),
+        promise=f"controls the family-wise error rate {_ANY}. {_SIGNS}",
+        adjust=bonferroni,
         family_wise=True,
+        any_dependence=True,
     ),
     "holm": Adjustment(
-        "Holm",
-        f"controls the family-wise error rate {_ANY} (Holm 1979), for the claim that r effects "
-        "share a sign. The declared sign is not covered: with wrong signs counted, dependent "
-        "features can take the rate above α",
-        holm,
+        label="Holm",
+        cited=Sentence("the procedure of Holm (1979)", ("holm1979",)),
+        promise=f"controls the family-wise error rate {_ANY} (Holm 1979), for the claim that r "
+        "effects share a sign. The declared sign is not covered: with wrong signs counted, "
+        "dependent features can take the rate above α",
+        adjust=holm,
         family_wise=True,
+        any_dependence=True,
     ),
     "adafilter-fdr": Adjustment(
-        "AdaFilter (FDR)",
-        "controls the false discovery rate as the number of weakly dependent features grows; "
-        "for finitely many independent ones, the proved bound has an extra logarithmic factor "
-        f"(Wang et al. 2022). {_SIGNS}",
-        partial(adafilter, fdr=True),
+        label="AdaFilter (FDR)",
+        cited=_ADAFILTER,
+        promise="controls the false discovery rate as the number of weakly dependent features "
+        "grows; for finitely many independent ones, the proved bound has an extra logarithmic "
+        f"factor (Wang et al. 2022). {_SIGNS}",
+        adjust=partial(adafilter, fdr=True),
         method="bonferroni",
-        filters="controls the false discovery rate as the number of independent features grows; "
-        f"nothing is proved for finitely many, or for dependent ones. {_SIGNS}",
+        takes_filter_values=True,
+        one_pass=_result_h(
+            promise="controls the false discovery rate as the number of independent features "
+            f"grows; nothing is proved for finitely many, or for dependent ones. {_SIGNS}"
+        ),
     ),
     "adafilter-fwer": Adjustment(
-        "AdaFilter (FWER)",
-        "controls the family-wise error rate if the features are independent (Wang et al. 2022). "
-        f"{_SIGNS}",
-        partial(adafilter, fdr=False),
+        label="AdaFilter (FWER)",
+        cited=_ADAFILTER,
+        promise="controls the family-wise error rate if the features are independent (Wang et al. "
+        f"2022). {_SIGNS}",
+        adjust=partial(adafilter, fdr=False),
         family_wise=True,
         method="bonferroni",
-        filters=f"controls the family-wise error rate if the features are independent. {_SIGNS}",
+        takes_filter_values=True,
+        one_pass=_result_h(
+            promise=f"controls the family-wise error rate if the features are independent. {_SIGNS}"
+        ),
     ),
     "cofilter": Adjustment(
-        "The conditional filter",
-        "controls the false discovery rate if the features are independent and the one-sided "
-        "p-values meet the hazard rate conditions of Dickhaus et al. (2026); its basic guarantee "
-        "is for uniform null p-values, which an effect of the opposite sign does not give. "
-        f"{_SIGNS} under those conditions",
-        cofilter,
+        label="The conditional filter",
+        cited=Sentence("the conditional filter of Dickhaus et al. (2026)", ("dickhaus2026",)),
+        promise="controls the false discovery rate if the features are independent and the "
+        "one-sided p-values meet the hazard rate conditions of Dickhaus et al. (2026); its basic "
+        "guarantee is for uniform null p-values, which an effect of the opposite sign does not "
+        f"give. {_SIGNS} under those conditions",
+        adjust=cofilter,
         method="fisher",
     ),
 }
 
 
-def _one_pass(procedure: Procedure, correction: Correction) -> bool:
-    return PROCEDURES[procedure].method is None or correction == "sharpest"
+def _run(rows: Array, r: int, test: Settings, chosen: Adjustment) -> _Run:
+    if not chosen.is_filter:
+        return _adjust_directional(rows, r, test, chosen)
+    if chosen.one_pass and test.correction == "sharpest":
+        return chosen.one_pass.run(rows, r, test, chosen)
+    return _once_per_direction(rows, r, test, chosen)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Screen(Tabular):
-    """The result of :func:`screen`, with one entry a feature in each array.
+    """The result of :func:`screen`, with one entry per feature in each array.
 
     It also keeps the arguments ``r``, ``alpha``, ``procedure``, ``method``, ``correction``,
     ``tau`` and ``correlated``.
@@ -199,11 +331,21 @@ class Screen(Tabular):
     correlated: bool = False
 
     _shown = ("tested", "discoveries", "r", "alpha", "procedure")
+    #: The results in every table of a screen: those of ``to_frame`` and of ``dirrep screen``.
     _tabled = ("n", "direction", "pvalue", "log10_pvalue", "adjusted_pvalue", "reject")
 
+    @property
+    def _tabled_last(self) -> tuple[str, ...]:
+        """The further results in those tables, which come after the effect allele."""
+        return ("reject_positive", "reject_negative") if self._adjustment.is_filter else ()
+
     def _columns(self) -> dict[str, Any]:
-        sides = ("reject_positive", "reject_negative") if PROCEDURES[self.procedure].method else ()
-        return super()._columns() | {name: np.ravel(getattr(self, name)) for name in sides}
+        last = {name: np.ravel(getattr(self, name)) for name in self._tabled_last}
+        return super()._columns() | last
+
+    @property
+    def _adjustment(self) -> Adjustment:
+        return PROCEDURES[self.procedure]
 
     @property
     def _settings(self) -> Settings:
@@ -221,8 +363,8 @@ class Screen(Tabular):
 
     @property
     def one_pass(self) -> bool:
-        """False if the procedure ran once a direction, at alpha/2."""
-        return _one_pass(self.procedure, self.correction)
+        """False if the procedure ran once per direction, at alpha/2."""
+        return not self._adjustment.is_filter or self.correction == "sharpest"
 
     @property
     def log10_pvalue(self) -> Array:
@@ -237,16 +379,18 @@ class Screen(Tabular):
     @property
     def reason(self) -> str:
         """What the procedure promises, under which assumptions, and why the factor applies."""
-        chosen = PROCEDURES[self.procedure]
-        promise, factor = chosen.promise, self._settings.reason(self.n, self.r)
+        chosen = self._adjustment
+        promise = chosen.promise
         if not self.one_pass:
-            factor = "It runs once a direction at α/2 (Owen 2009)."
-        elif chosen.filters:
-            promise = chosen.filters
+            factor = "It runs once per direction at α/2 (Owen 2009)."
+        elif chosen.one_pass:
+            promise = chosen.one_pass.promise
             factor = (
-                "The procedure of Wang et al. (2022) runs in one pass over both directions, on "
-                f"exact p-values, by {OURS.format('H')}."
+                f"{chosen.one_pass.original} runs in one pass over both directions, on "
+                f"{chosen.one_pass.values}, by {chosen.one_pass.proof}."
             )
+        else:
+            factor = self._settings.reason(self.n, self.r)
         studies = "may be correlated, but" if self.correlated else "must be independent, and"
         return (
             f"{chosen.label} {promise}. {factor} The studies {studies} whether a result is "
@@ -262,7 +406,7 @@ def settings(
     tau: float,
     correlated: bool = False,
 ) -> Settings:
-    """What a procedure will use, or an error if the options conflict."""
+    """Fill in the procedure's defaults for the test, and refuse options that conflict with it."""
     chosen = PROCEDURES[choice("procedure", procedure, PROCEDURES)]
     if chosen.method is None:
         method = "bonferroni" if method is None else method
@@ -277,49 +421,22 @@ def settings(
             f"{spoken('--method', 'method')} must be {chosen.method!r} for {procedure!r}, "
             f"not {method!r}"
         )
-    allowed = ("double", "sharpest") if chosen.filters else ("double",)
+    if chosen.one_pass:
+        allowed, or_else = ["double", "sharpest"], " or in one pass"
+    else:
+        allowed, or_else = ["double"], ""
     if correction not in (None, *allowed):
         raise ValueError(
             f"{spoken('--correction', 'correction')} must be {' or '.join(map(repr, allowed))} "
-            f"for {procedure!r}, not {correction!r}: it runs once a direction at alpha/2"
-            f"{' or in one pass' if chosen.filters else ''}, and nothing else is proved"
+            f"for {procedure!r}, not {correction!r}: it runs once per direction at alpha/2"
+            f"{or_else}, and nothing else is proved"
         )
-    if chosen.filters and r < 2:
+    if chosen.takes_filter_values and r < 2:
         raise ValueError(
             f"{spoken('-r', 'r')} must be at least 2 for {procedure!r}, which filters on r - 1 "
             "studies"
         )
     return Settings(chosen.method, correction or "double", tau)
-
-
-def _log_values(
-    rows: Array, r: int, procedure: Procedure, test: Settings
-) -> tuple[list[Array], Counts]:
-    """log p and direction; then the procedure's further inputs, for each of its runs in turn."""
-    filters, one_pass = PROCEDURES[procedure].filters, _one_pass(procedure, test.correction)
-
-    def formula(ordered: Array) -> list[Array]:
-        n = len(ordered)
-        sides = both_sides(ordered, r, test.method, test.tau)
-        values = [*outcome(sides, n, r, test)[:2]]
-        if not one_pass:
-            values += [sides.positive, sides.negative]
-        if filters:
-            scores = -ordered[n - r + 1], ordered[r - 2]
-            one_sided = METHODS[test.method].log_value
-            values += [one_sided(log_normal_cdf(s), n - r + 1, test.tau) for s in scores]
-        return values
-
-    def result_h(ordered: Array) -> list[Array]:
-        up, down = -ordered[[-r, 1 - r]], ordered[[r - 1, r - 2]]  # each side's rth and (r - 1)th
-        log_q = log_normal_cdf(np.minimum(up, down))
-        (log_p, log_filter), _ = log_exact_pvalue(len(ordered), r, log_q)
-        # Rounding must not lift a filter value above its own p-value.
-        return [log_p, stronger(up[0], down[0]), np.minimum(log_filter, log_p)]
-
-    if one_pass and filters:
-        return map_sorted(result_h, rows, r, 3)
-    return map_sorted(formula, rows, r, 2 if one_pass else 4 + 2 * bool(filters))
 
 
 def screen(
@@ -339,13 +456,13 @@ def screen(
     A feature with fewer than r studies is untested, and does not count towards multiplicity.
 
     Args:
-        z: Signed normal scores, one row a feature. NaN is a missing study. ``Features`` and
+        z: Signed normal scores, one row per feature. NaN is a missing study. ``Features`` and
             frames keep their labels, as in :func:`directional_test`.
         r: How many studies must share the sign.
         alpha: The error rate to control across the features.
         procedure: ``"bh"``, ``"by"``, ``"bonferroni"`` and ``"holm"`` adjust the directional
             p-values. ``"adafilter-fdr"``, ``"adafilter-fwer"`` and ``"cofilter"`` fix the method,
-            and run once a direction at alpha/2.
+            and run once per direction at alpha/2.
         method: As in :func:`directional_test`; Bonferroni unless the procedure fixes it.
         correction: As in :func:`directional_test`; published unless the procedure fixes it.
             ``"sharpest"`` runs AdaFilter in one pass (Result H). That can lose under the
@@ -366,32 +483,23 @@ def screen(
     rows, shape, origin = as_rows("z", z, axis)
     r, alpha = whole("r", r, 1, rows.shape[1]), level(alpha)
     test = settings(r, procedure, method, correction, tau, correlated)
-    adjust = PROCEDURES[procedure].adjust
-    (log_p, direction, *inputs), n = _log_values(rows, r, procedure, test)
-
-    def passes(log_adjusted: Array) -> Flags:
-        return np.exp(log_adjusted) <= alpha
-
-    if _one_pass(procedure, test.correction):
-        log_adjusted = adjust(log_p, *inputs)
-        positive, negative = (passes(log_adjusted) & (direction == sign) for sign in (1, -1))
+    run = _run(rows, r, test, PROCEDURES[procedure])
+    adjusted = np.exp(run.log_adjusted)
+    reject = adjusted <= alpha
+    if run.log_adjusted_sides is None:
+        positive, negative = reject & (run.direction > 0), reject & (run.direction < 0)
     else:
-        up, down = in_threads(
-            lambda side: np.minimum(adjust(*inputs[side::2]) + np.log(2), 0), (0, 1)
-        )
-        log_adjusted, positive, negative = np.minimum(up, down), passes(up), passes(down)
-        direction[up < down], direction[down < up] = 1, -1  # the p-values settle a tie
-    inputs.clear()
+        positive, negative = (np.exp(side) <= alpha for side in run.log_adjusted_sides)
     return Screen(
-        pvalue=shaped(np.exp(log_p), shape),
-        log_pvalue=shaped(log_p, shape),
-        adjusted_pvalue=shaped(np.exp(log_adjusted), shape),
-        log_adjusted_pvalue=shaped(log_adjusted, shape),
-        reject=shaped(passes(log_adjusted), shape),
+        pvalue=shaped(np.exp(run.log_p), shape),
+        log_pvalue=shaped(run.log_p, shape),
+        adjusted_pvalue=shaped(adjusted, shape),
+        log_adjusted_pvalue=shaped(run.log_adjusted, shape),
+        reject=shaped(reject, shape),
         reject_positive=shaped(positive, shape),
         reject_negative=shaped(negative, shape),
-        direction=shaped(signs(direction), shape),
-        n=shaped(n, shape),
+        direction=shaped(signs(run.direction), shape),
+        n=shaped(run.n, shape),
         r=r,
         alpha=alpha,
         procedure=procedure,

@@ -10,13 +10,16 @@ from ..base._output import inert, replacing
 from ..base._types import Array
 from ..base._wording import format_pvalue, underflows
 from ._features import Features
-from ._procedures import PROCEDURES, Screen
+from ._procedures import Screen
 
-SCREEN_FORMAT = 1
+SCREEN_FORMAT = 1  # the version that a Parquet file records
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".parquet": None}
 TABLE_SUFFIXES = tuple(_SEPARATORS)
-#: The columns that hold text from the user's files.
-_THEIRS = {"feature", "effect_allele", "other_allele", "chromosome", "gene", "study"}
+_ROWS_AT_A_TIME = 250_000  # text is written in parts, so that its copies take little memory
+#: The last columns, each of which is written if the files gave it.
+_ABOUT_THE_FEATURE = "chromosome", "position", "other_allele", "gene"
+#: The columns that hold text from the user's files, which a spreadsheet must not run.
+_USERS_TEXT = {"feature", "effect_allele", "other_allele", "chromosome", "gene", "study"}
 
 
 def _unrounded(values: pl.Series, logarithms: Array) -> pl.Series:
@@ -28,48 +31,58 @@ def _unrounded(values: pl.Series, logarithms: Array) -> pl.Series:
 
 
 def _write(target: Path, frame: pl.DataFrame, logarithms: Mapping[str, Array]) -> None:
+    """Write in the format that the suffix names. ``logarithms`` are those of the p-values."""
     separator = _SEPARATORS[target.suffix.lower()]
     with replacing(target) as partial, partial.open("wb") as stream:
         if separator is None:
             frame.write_parquet(stream, metadata={"dirrep_format_version": str(SCREEN_FORMAT)})
             return
-        for start in range(0, max(len(frame), 1), step := 250_000):
-            part = inert(frame.slice(start, step), _THEIRS & set(frame.columns))
-            exact = (_unrounded(part[n], logs[start:][:step]) for n, logs in logarithms.items())
-            part.with_columns(exact).write_csv(
-                stream, separator=separator, include_header=not start
-            )
+        for start in range(0, max(len(frame), 1), _ROWS_AT_A_TIME):  # no rows still need a header
+            rows = slice(start, start + _ROWS_AT_A_TIME)
+            part = inert(frame[rows], _USERS_TEXT & set(frame.columns))
+            pvalues = [_unrounded(part[name], logs[rows]) for name, logs in logarithms.items()]
+            part = part.with_columns(pvalues)
+            part.write_csv(stream, separator=separator, include_header=start == 0)
 
 
 def signs(z: Array) -> pl.Series:
-    """One of ``+ - 0 ?`` for each study."""
-    marks = np.full((len(z), z.shape[1] + 1), ord("\n"), np.uint8)
-    for mark, scores in zip(marks.T, z.T, strict=False):
-        kinds = (scores > 0).view(np.uint8) + 2 * (scores < 0).view(np.uint8)
-        mark[:] = np.frombuffer(b"0+-?", np.uint8).take(kinds + 3 * np.isnan(scores).view(np.uint8))
-    return pl.read_csv(marks.tobytes(), has_header=False, schema={"signs": pl.String})["signs"]
+    """For each feature, a text with the sign of each study. A question mark is a missing study.
+
+    >>> signs(np.array([[2.0, -1.0, 0.0, np.nan]])).to_list()
+    ['+-0?']
+    """
+    # Lines of bytes that Polars then reads are much faster to make than millions of strings.
+    lines = np.full((len(z), z.shape[1] + 1), ord("\n"), np.uint8)
+    marks = np.frombuffer(b"0+-?", np.uint8)
+    for study, scores in enumerate(z.T):
+        # The place of each score's mark. A sum is several times faster here than np.select.
+        positive, negative, missing = (
+            flags.view(np.uint8) for flags in (scores > 0, scores < 0, np.isnan(scores))
+        )
+        lines[:, study] = marks.take(positive + 2 * negative + 3 * missing)
+    return pl.read_csv(lines.tobytes(), has_header=False, schema={"signs": pl.String})["signs"]
 
 
 def write_screen(target: Path, features: Features, result: Screen, *, keep_z: bool = False) -> None:
-    names = "n", "direction", "pvalue", "log10_pvalue", "adjusted_pvalue", "reject"
-    sides = ("reject_positive", "reject_negative") if PROCEDURES[result.procedure].method else ()
+    """Write one row per feature. The results are the columns of ``result.to_frame()``."""
     columns = {
         "feature": features.labels,
-        **{name: getattr(result, name) for name in names},
+        **{name: getattr(result, name) for name in result._tabled},
         "effect_allele": features.effect_allele,
-        **{name: getattr(result, name) for name in sides},
+        **{name: getattr(result, name) for name in result._tabled_last},
         "signs": signs(features.z),
-        **{n: getattr(features, n) for n in ("chromosome", "position", "other_allele", "gene")},
+        **{name: getattr(features, name) for name in _ABOUT_THE_FEATURE},
     }
-    frame = pl.DataFrame({n: c for n, c in columns.items() if c is not None}, nan_to_null=True)
+    known = {name: column for name, column in columns.items() if column is not None}
+    frame = pl.DataFrame(known, nan_to_null=True)
     if keep_z:
         frame = frame.hstack(features.to_frame().select("^z_.*$"))
-    _write(
-        target, frame, {"pvalue": result.log_pvalue, "adjusted_pvalue": result.log_adjusted_pvalue}
-    )
+    logarithms = {"pvalue": result.log_pvalue, "adjusted_pvalue": result.log_adjusted_pvalue}
+    _write(target, frame, logarithms)
 
 
 def write_dropped(target: Path, features: Features) -> None:
+    """Write each row that was left out of a study, with the reason."""
     parts = (
         file.dropped.select(pl.lit(file.source).alias("study"), pl.all()) for file in features.files
     )

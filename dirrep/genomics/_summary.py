@@ -1,4 +1,7 @@
-"""The sentences and tables that a screen's summary and its page share."""
+"""The summary that ``dirrep screen`` prints, and the sentences and tables that its page shares.
+
+The command loads this file on every run, so it must not import Matplotlib, which is slow to load.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -12,15 +15,19 @@ from ..base._wording import clipped, counted, doubt, listed, numbered, option
 from ..tables._errors import skipped_line
 from ._checks import Checks
 from ._features import Features, FileAccount
-from ._procedures import PROCEDURES, Screen
+from ._procedures import Screen
 
 Table: TypeAlias = dict[str, list[str]]
 
+# These four keep the summary short enough, and narrow enough, for a terminal.
 _FEW_FILES = 6  # more than this are described in groups
-_FEW_PAIRS = 15  # of more than this, only the worst are listed
+_FEW_PAIRS = 15  # the pairs of six studies; of more than this, only the worst are listed
+_WORST_PAIRS = 3  # how many are then listed for each check
+_LONGEST_CELL = 32  # a longer name of a file loses its middle
+
 ROW_COUNTS = "rows", "used", "matched", "repeated"
 ALLELE_COUNTS = "flipped", "other_strand", "ambiguous", "mismatched"
-#: Failed fits and repeated headers are told with the other rows that were skipped.
+#: Counts that get a sentence. Failed fits and repeated headers are among the skipped rows.
 _IN_WORDS = {
     "underflowed": "The p-value had underflowed to 0 in {rows}.",
     "from_p": "The p-value gave the size of z in {rows}.",
@@ -28,6 +35,7 @@ _IN_WORDS = {
 
 
 def noun(features: Features) -> str:
+    """What to call one of these features."""
     if features.gene is not None:
         return "variant–gene pair"
     return "feature" if features.effect_allele is None else "variant"
@@ -37,11 +45,12 @@ def headline(result: Screen) -> str:
     return (
         f"{result.discoveries:,} of {result.tested:,} tested features are found to have an "
         f"effect of the same sign in at least {counted(result.r, 'study', 'studies')} "
-        f"({PROCEDURES[result.procedure].label}, α = {result.alpha:g}).{doubt(result.validity)}"
+        f"({result._adjustment.label}, α = {result.alpha:g}).{doubt(result.validity)}"
     )
 
 
 def outcomes(result: Screen) -> Table:
+    """How many features had each outcome."""
     up, down = result.reject_positive, result.reject_negative
     positive, negative = np.count_nonzero(up & ~down), np.count_nonzero(down & ~up)
     tested, found = result.tested, result.discoveries
@@ -57,7 +66,7 @@ def outcomes(result: Screen) -> Table:
 
 def guarantee(features: Features, result: Screen) -> list[str]:
     """What the procedure promises, and a caution where the features are sure to be dependent."""
-    if features.effect_allele is None or result.procedure in ("by", "bonferroni", "holm"):
+    if features.effect_allele is None or result._adjustment.any_dependence:
         return [result.reason]
     return [
         result.reason,
@@ -69,39 +78,52 @@ def guarantee(features: Features, result: Screen) -> list[str]:
 def row_counts(
     files: Sequence[FileAccount], names: Sequence[str] = ROW_COUNTS + ALLELE_COUNTS
 ) -> Table:
-    return {"file": numbered([file.source for file in files])} | {
-        name.replace("_", " "): [f"{file.counts[name]:,}" for file in files]
-        for name in names
-        if name in files[0].counts
-    }
+    """One row per file, with those of the named counts that the files have."""
+    columns = {"file": numbered([file.source for file in files])}
+    for name in names:
+        if name in files[0].counts:
+            columns[name.replace("_", " ")] = [f"{file.counts[name]:,}" for file in files]
+    return columns
 
 
 def _reading(files: Sequence[FileAccount]) -> Iterator[str]:
-    """Of files that were read alike."""
-    several = f" ({len(files):,} files)" * (len(files) > 1)
-    yield f"{listed((file.source for file in files), 3)}{several}: {files[0].how}"
-    if several:
+    """The sentences on one file, or on several files that were read in the same way."""
+    first = files[0]
+    if len(files) == 1:
+        yield f"{first.source}: {first.how}"
+        for reason, rows in first.skipped.items():
+            yield skipped_line(rows, reason)
+    else:
+        names = listed((file.source for file in files), 3)
+        yield f"{names} ({counted(len(files), 'file')}): {first.how}"
         totals: Counter[str] = Counter()
         for file in files:
-            totals.update({why: len(rows) for why, rows in file.skipped.items()})
-        yield from (f"Skipped {counted(n, 'row')} in all: {why}." for why, n in totals.items())
-    else:
-        yield from (skipped_line(rows, why) for why, rows in files[0].skipped.items())
+            totals.update({reason: len(rows) for reason, rows in file.skipped.items()})
+        for reason, total in totals.items():
+            yield f"Skipped {counted(total, 'row')} in all: {reason}."
     for name, sentence in _IN_WORDS.items():
-        if count := sum(file.counts.get(name, 0) for file in files):
+        count = sum(file.counts.get(name, 0) for file in files)
+        if count:
             yield sentence.format(rows=counted(count, "row"))
 
 
-def readings(files: Sequence[FileAccount], *, brief: bool) -> list[str]:
-    """How each file was read. If brief, many files share a paragraph where they can."""
-    groups: dict[object, list[FileAccount]] = {}
+def readings(files: Sequence[FileAccount]) -> list[str]:
+    """One paragraph per file, on how it was read."""
+    return [" ".join(_reading([file])) for file in files]
+
+
+def _brief_readings(files: Sequence[FileAccount]) -> list[str]:
+    """The same, but if there are many files, those that were read alike share a paragraph."""
+    if len(files) <= _FEW_FILES:
+        return readings(files)
+    groups: dict[str, list[FileAccount]] = {}
     for file in files:
-        groups.setdefault(file.how if brief and len(files) > _FEW_FILES else file, []).append(file)
+        groups.setdefault(file.how, []).append(file)
     return [" ".join(_reading(group)) for group in groups.values()]
 
 
 def _share(value: float | None) -> str:
-    """Only all is 100%, and only none is 0%."""
+    """A percentage that is never rounded to 0% or 100%, so that those mean none and all."""
     if value is None:
         return "-"
     return f"{np.clip(value, 0.001, 0.999):.1%}" if 0 < value < 1 else f"{value:.0%}"
@@ -115,29 +137,38 @@ def study_checks(checks: Checks) -> Table:
     }
 
 
+def _worst_pairs(pairs: pl.DataFrame) -> pl.DataFrame:
+    """The few pairs that do worst on each check. Full agreement is never among the worst."""
+    lowest_is_worst = (
+        pl.col("frequency_agreement"),
+        pl.col("sign_agreement"),
+        -pl.col("null_correlation").abs(),
+    )
+    worst = (
+        pairs.filter(score < 1).sort(score, maintain_order=True).head(_WORST_PAIRS)
+        for score in lowest_is_worst
+    )
+    return pl.concat(worst).unique().sort("first", "second")
+
+
 def pair_checks(checks: Checks) -> tuple[str, Table]:
     """A sentence that introduces the pairs, and their table."""
     n, pairs = len(checks.studies), checks.pairs
     if pairs.is_empty():
-        return "There are too many studies to compare in pairs." * (n > 1), {}
+        return ("There are too many studies to compare in pairs." if n > 1 else ""), {}
     first, second = np.triu_indices(n, 1)  # the order of the pairs; studies may share a name
     pairs = pairs.with_columns(first=first + 1, second=second + 1)
     which = "Each pair"
     if len(pairs) > _FEW_PAIRS:
         which = f"Of {len(pairs):,} pairs, up to three that do worst on each check"
-        orders = pl.col("frequency_agreement"), pl.col("sign_agreement")
-        worst = (
-            pairs.filter(order < 1).sort(order, maintain_order=True).head(3)
-            for order in (*orders, -pl.col("null_correlation").abs())
-        )
-        pairs = pl.concat(worst).unique().sort("first", "second")
+        pairs = _worst_pairs(pairs)
 
     def agreement(share: str, among: str) -> list[str]:
         rows = pairs.select(share, among).rows()
         return [f"{_share(value)} of {count:,}" if count else "-" for value, count in rows]
 
     nulls = pairs.select("null_correlation", "null_error").rows()
-    table = {
+    columns = {
         "pair": [f"{a} and {b}" for a, b in pairs.select("first", "second").rows()],
         "frequencies agree": agreement("frequency_agreement", "frequencies"),
         "strong signs agree": agreement("sign_agreement", "strong"),
@@ -146,32 +177,38 @@ def pair_checks(checks: Checks) -> tuple[str, Table]:
         ],
     }
     if not checks.pairs["frequencies"].sum():
-        del table["frequencies agree"]
-    return f"{which} (a dash: nothing to compare):", table
+        del columns["frequencies agree"]
+    return f"{which} (a dash: nothing to compare):", columns
 
 
-_LONGEST = 32  # of a file's name
-
-
-def _fitted(columns: Table) -> str:
-    """Figures beside their names. What is too wide for a terminal goes on in a second table."""
-    short = {name: [clipped(cell, _LONGEST) for cell in cells] for name, cells in columns.items()}
+def _terminal_table(columns: Table) -> str:
+    """Long cells are clipped, and the columns that still do not fit go on in a second table."""
+    short = {
+        name: [clipped(cell, _LONGEST_CELL) for cell in cells] for name, cells in columns.items()
+    }
     return table(short, split=True)
 
 
 def screen_text(features: Features, result: Screen) -> str:
-    """The answer comes last, where a long summary leaves it in sight."""
+    """The summary for a terminal. The answer comes last, so that it stays in sight."""
     parts = [
-        paragraphs(*readings(features.files, brief=True)),
-        _fitted(row_counts(features.files)),
+        paragraphs(*_brief_readings(features.files)),
+        _terminal_table(row_counts(features.files)),
     ]
     if features.checks:
-        which, pairs = pair_checks(features.checks)
-        parts += ["Checks across studies (true effects raise the inflation too):"]
-        parts += [_fitted(study_checks(features.checks))]
-        parts += [paragraphs(which), _fitted(pairs)]
+        introduction, pairs = pair_checks(features.checks)
+        parts += [
+            "Checks across studies (true effects raise the inflation too):",
+            _terminal_table(study_checks(features.checks)),
+            paragraphs(introduction),
+            _terminal_table(pairs),
+        ]
     answer = [headline(result)]
     if features.warnings:
         answer.append(f"Reading the files raised {counted(len(features.warnings), 'warning')}.")
-    parts += [paragraphs(*answer), _fitted(outcomes(result))]
-    return blocks(*parts, paragraphs(*guarantee(features, result)))
+    parts += [
+        paragraphs(*answer),
+        _terminal_table(outcomes(result)),
+        paragraphs(*guarantee(features, result)),
+    ]
+    return blocks(*parts)

@@ -17,8 +17,7 @@ from dirrep.genomics._checks import run_checks
 from dirrep.genomics._features import Features, FileAccount
 from dirrep.genomics._loci import loci, strongest
 from dirrep.genomics._plots import manhattan_plot, qq_plot
-from dirrep.genomics._procedures import PROCEDURES
-from dirrep.genomics._report import _PROCEDURES, screen_page
+from dirrep.genomics._report import screen_page
 from dirrep.genomics._summary import screen_text
 
 COUNTS = "rows", "used", "matched", "repeated", "flipped", "other_strand", "ambiguous", "mismatched"
@@ -204,10 +203,6 @@ def test_each_correction_has_its_own_count(method):
     assert found == [(f"{run.discoveries:,}", run.validity) for run in runs]
 
 
-def test_every_procedure_has_a_methods_sentence():
-    assert _PROCEDURES.keys() == PROCEDURES.keys()
-
-
 def test_checksums(save):
     path, (reader, writer) = save("gene z\ng1 3\ng2 -1", "one.txt"), os.pipe()
     os.write(writer, b"gene z\ng1 2\ng2 1")
@@ -258,8 +253,8 @@ def test_no_table_overflows_and_text_stays_text(tmp_path, visit, studies):
         assert b"<script" not in b64decode(source.partition(",")[2])
 
 
-def test_ten_million_variants_make_a_small_page():
-    features = genome(10_000_000, 2)
-    page = screen_page(features, dirrep.screen(features, 2, correlated=True))
-    assert len(page) < 2_000_000
-    assert b"The strongest 1,000 are listed" in page
+def test_a_page_lists_only_the_strongest_loci():
+    features = made(twice(np.full(1001, 6)), ["1"] * 1001, 10**6 * np.arange(1001))
+    text = words(features)
+    assert "There are 1,001 loci, with 1,001 discoveries. The strongest 1,000 are listed" in text
+    assert text.count("positive ++") == 1000
