@@ -72,6 +72,15 @@ def test_ties_nothing_and_extremes(z, procedure):
     assert -np.inf < huge.log_adjusted_pvalue[0] < -1000
 
 
+@pytest.mark.parametrize("procedure", ["adafilter-fdr", "adafilter-fwer"])
+def test_one_pass_adafilter_takes_its_direction_from_the_rth_scores(procedure):
+    # In each row the strongest score has one sign, and the two that replicate have the other.
+    result = screen([[7, -5, -5], [-7, 5, 5]], 2, procedure=procedure, correction="sharpest")
+    assert result.direction.tolist() == [-1, 1]
+    assert result.reject_negative.tolist() == [True, False]
+    assert result.reject_positive.tolist() == [False, True]
+
+
 def test_both_sides_can_be_rejected():
     result = screen([[7, 7, -6, -6], [0, 0, 0, 0]], 2, procedure="adafilter-fdr")
     assert (result.reject_positive[0], result.reject_negative[0], result.direction[0]) == (1, 1, 1)
