@@ -55,7 +55,7 @@ def signs(z: Array) -> pl.Series:
     lines = np.full((len(z), z.shape[1] + 1), ord("\n"), np.uint8)
     marks = np.frombuffer(b"0+-?", np.uint8)
     for study, scores in enumerate(z.T):
-        # The place of each score's mark. A sum is several times faster here than np.select.
+        # The place of each score's mark. A sum is about twice as fast as np.select.
         positive, negative, missing = (
             flags.view(np.uint8) for flags in (scores > 0, scores < 0, np.isnan(scores))
         )
