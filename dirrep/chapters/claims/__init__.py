@@ -1,24 +1,23 @@
-"""The statements that every build checks afresh."""
+'''The statements that every build checks afresh.
 
-from ._assumptions import ASSUMPTION_CLAIMS
-from ._bounds import BOUND_CLAIMS, EXAMPLE_CLAIMS
-from ._claim import Record
-from ._combining import COMBINING_CLAIMS
-from ._paper import PAPER_CLAIMS
-from ._screening import SCREENING_CLAIMS
-from ._size import SIZE_CLAIMS
+To add a claim, write a function in the module of its subject. Its docstring is the statement, and
+it returns the number to be judged. The decorator takes an id, the notebook that checks the claim,
+and what the number must be::
+
+    @claim("bcg-r8", "real_trials", equals=0.1444624, tolerance=5e-8)
+    def _bcg_r8() -> float:
+        """BCG trials, r = 8: the p-value."""
+        return bcg_pvalue(8)
+
+Compute the number through the public functions, with fixed settings and ``SEED``. ``_probes`` has
+the usual measurements. The chapter, the scoreboard and ``claims.json`` need no change.
+'''
+
+# Importing a module registers its claims, so this is their order on the scoreboard.
+from . import _paper, _size, _combining, _assumptions, _screening, _bounds  # noqa: F401, I001
+from ._claim import CLAIMS, Record
 
 __all__ = ["CLAIMS", "Record", "check_claims"]
-
-CLAIMS = (
-    *PAPER_CLAIMS,
-    *SIZE_CLAIMS,
-    *COMBINING_CLAIMS,
-    *ASSUMPTION_CLAIMS,
-    *SCREENING_CLAIMS,
-    *BOUND_CLAIMS,
-    *EXAMPLE_CLAIMS,
-)
 
 
 def check_claims(notebook: str | None = None) -> list[Record]:

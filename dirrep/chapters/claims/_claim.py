@@ -1,19 +1,22 @@
-"""One checkable statement, and the record of checking it."""
+"""One checkable statement, the decorator that registers it, and the record of checking it."""
 
+import ast
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from ... import theory
 
 Record: TypeAlias = dict[str, Any]
+Computation: TypeAlias = Callable[[], float]
 
 SEED = 20251013  # claims never use the reader's seed
-DRAWS = 100_000
+DRAWS = 100_000  # a simulated rate of 0.05 then has a standard error of 0.0007
 
-_RELATIONS: dict[str, Callable[[float, float], bool]] = {  # of (computed - expected, tolerance)
+#: Whether each relation holds, given the computed value minus the expected one, and the tolerance.
+_RELATIONS: dict[str, Callable[[float, float], bool]] = {
     "=": lambda excess, tolerance: abs(excess) <= tolerance,
     "<=": lambda excess, tolerance: excess <= tolerance,
     ">=": lambda excess, tolerance: excess >= -tolerance,
@@ -22,44 +25,41 @@ _RELATIONS: dict[str, Callable[[float, float], bool]] = {  # of (computed - expe
 }
 
 
-def noise(rate: float) -> float:
-    """The tolerance of a simulated rate: four standard errors."""
-    return 4 * float(theory.rate_error(rate, DRAWS))
-
-
 @dataclass(frozen=True)
 class Claim:
+    """A statement, and the computation whose result must stand in ``relation`` to ``expected``."""
+
     id: str
     notebook: str
     statement: str
-    compute: Callable[[], float]
+    compute: Computation
     relation: str
     expected: float
+    #: By default, this allows for rounding in double precision and no more.
     tolerance: float = 1e-12
-    #: "exact" at the stated settings, a numerical "search", or a "simulation".
-    basis: str = "exact"
-    source: str = "paper"
+    #: The value is exact at the stated settings, or comes from a numerical search or a simulation.
+    basis: Literal["exact", "search", "simulation"] = "exact"
+    source: Literal["paper", "project"] = "project"
     #: True where the paper's wording needs amending; ``expected`` is then the amended value.
     corrected: bool = False
     #: For a correction, what the paper's wording gives. The computed value must differ from it.
-    misprint: Callable[[], float] | None = None
+    misprint: Computation | None = None
     #: For a point of one of the paper's figures, that figure's number.
     figure: int | None = None
+
+    def check(self) -> Record:
+        """Compute the value, and judge it."""
+        return self.record(float(self.compute()))
 
     def record(self, computed: float | None) -> Record:
         """Judge a computed value. None, for one that could not be computed, fails."""
         if computed is not None and not math.isfinite(computed):
             computed = None
         printed = float(self.misprint()) if self.misprint else self.expected
-        holds = (
-            computed is not None
-            and _RELATIONS[self.relation](computed - self.expected, self.tolerance)
-            and not (self.misprint and abs(computed - printed) <= self.tolerance)
-        )
         return {
             "id": self.id,
             "statement": self.statement,
-            "status": "failed" if not holds else "corrected" if self.corrected else "reproduced",
+            "status": self._status(computed, printed),
             "printed": printed,
             "computed": computed,
             "tolerance": self.tolerance,
@@ -70,9 +70,62 @@ class Claim:
             "source": self.source,
         }
 
-    def check(self) -> Record:
-        return self.record(float(self.compute()))
+    def _status(self, computed: float | None, printed: float) -> str:
+        holds = _RELATIONS[self.relation]
+        if computed is None or not holds(computed - self.expected, self.tolerance):
+            return "failed"
+        if self.misprint and abs(computed - printed) <= self.tolerance:
+            return "failed"  # the paper's wording needs no correction after all
+        return "corrected" if self.corrected else "reproduced"
 
 
-#: A claim of this project's, and not of the paper's.
-Ours = partial(Claim, source="project")
+#: Every claim, in the order of registration.
+CLAIMS: list[Claim] = []
+
+
+def claim(
+    id: str,
+    notebook: str,
+    *,
+    equals: float | None = None,
+    at_most: float | None = None,
+    at_least: float | None = None,
+    above: float | None = None,
+    below: float | None = None,
+    statement: str = "",
+    **fields: Any,
+) -> Callable[[Computation], Computation]:
+    """Make a decorator that registers a function as a claim.
+
+    Give exactly one of ``equals``, ``at_most``, ``at_least``, ``above`` and ``below``. The
+    statement is the function's docstring, unless ``statement`` is given, as it is for claims that
+    are made in a loop. Any other keyword sets a field of ``Claim``.
+    """
+    bounds = {"=": equals, "<=": at_most, ">=": at_least, ">": above, "<": below}
+    given = [(relation, value) for relation, value in bounds.items() if value is not None]
+    if len(given) != 1:
+        raise TypeError(f"claim {id} needs exactly one of equals, at_most, at_least, above, below")
+    relation, expected = given[0]
+
+    def register(compute: Computation) -> Computation:
+        words = statement or _docstring(compute)
+        CLAIMS.append(Claim(id, notebook, words, compute, relation, expected, **fields))
+        return compute
+
+    return register
+
+
+def _docstring(function: Computation) -> str:
+    """A function's docstring, on one line."""
+    text = function.__doc__
+    if text is None:  # python -OO drops docstrings, but the source still has them
+        definition = ast.parse(inspect.getsource(function)).body[0]
+        text = ast.get_docstring(definition) if isinstance(definition, ast.FunctionDef) else None
+    if not text:
+        raise TypeError(f"{function.__name__} needs a docstring, which states its claim")
+    return " ".join(text.split())
+
+
+def four_errors(rate: float) -> float:
+    """Four standard errors of a simulated rate, which is the tolerance of such a rate."""
+    return 4 * float(theory.rate_error(rate, DRAWS))

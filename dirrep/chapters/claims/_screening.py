@@ -1,4 +1,8 @@
-"""Checks of the procedures across features, and of Result H."""
+"""Checks of the procedures across features, and of Result H.
+
+The adjusted p-values here are written straight from their definitions, by comparing every pair of
+features. They share no code with ``screen``.
+"""
 
 from functools import partial
 from typing import Any
@@ -8,170 +12,164 @@ from scipy import special
 
 from ... import directional_test, screen, theory, worst_case
 from ...base._types import Array, Procedure
-from ._claim import DRAWS, SEED, Ours, noise
-from ._probes import designs, first, passing, reaching
+from ._claim import DRAWS, SEED, claim, four_errors
+from ._probes import designs, r_studies_at, rate_at_tail, smallest_where
 
 
 def _features() -> Array:
     """Eighty features in six studies, with both signs and with ties; half lack the last study."""
     generator = np.random.default_rng(SEED)
-    z = generator.normal(generator.normal(0, 1.5, (80, 1)), 1.5, (80, 6)).round(1)
+    effects = generator.normal(0, 1.5, (80, 1))
+    z = generator.normal(effects, 1.5, (80, 6)).round(1)
     z[::2, -1] = np.nan
     return z
 
 
 def _step_up(p: Array, count: Any) -> Array:
     """The least of count·p/rank, over the features whose p-value is this one or larger."""
-    later = p >= p[:, None]
-    return np.asarray(np.where(later, count * p / later.sum(axis=0), np.inf).min(axis=1))
+    as_large = p >= p[:, None]  # [i, j]: feature j's p-value is at least feature i's
+    rank = as_large.sum(axis=0)
+    return np.asarray(np.where(as_large, count * p / rank, np.inf).min(axis=1))
+
+
+def _holm(p: Array) -> Array:
+    """The largest of p·(features not yet rejected), over this feature and those before it."""
+    as_large = p >= p[:, None]
+    remaining = as_large.sum(axis=1)
+    return np.asarray(np.where(as_large.T, remaining * p, 0).max(axis=1))
 
 
 def _adafilter(selection: Array, filters: Array) -> dict[Procedure, Array]:
+    """AdaFilter counts only the features whose filtering p-value is at most the one in hand."""
     count = (filters <= selection[:, None]).sum(axis=1)
     return {"adafilter-fwer": count * selection, "adafilter-fdr": _step_up(selection, count)}
 
 
-def _gap(adjusted: dict[Procedure, Array], **options: Any) -> float:
-    """How far the screen of 2 of 6 studies is from these values, which come from definitions."""
-    found = {name: screen(_features(), 2, procedure=name, **options) for name in adjusted}
-    gaps = [found[name].adjusted_pvalue - np.minimum(adjusted[name], 1) for name in adjusted]
+def _one_sided_run(z: Array) -> dict[Procedure, Array]:
+    """The filtering procedures' adjusted values for negative effects, at r = 2."""
+    m = np.isfinite(z).sum(axis=1) - 1
+    p = np.sort(special.ndtr(z))
+    adjusted = _adafilter(selection=m * p[:, 1], filters=m * p[:, 0])
+
+    cutoff = 0.1  # the conditional filter's default
+    fisher = special.gammaincc(m, -np.nansum(np.log(p[:, 1:]), axis=1))
+    kept = fisher <= cutoff
+    adjusted["cofilter"] = np.ones(len(z))
+    adjusted["cofilter"][kept] = _step_up(fisher[kept] / cutoff, kept.sum())
+    return adjusted
+
+
+def _gap_from_screen(adjusted: dict[Procedure, Array], **options: Any) -> float:
+    """How far the screen of the eighty features, at r = 2, is from these adjusted values."""
+    gaps = []
+    for procedure, expected in adjusted.items():
+        found = screen(_features(), 2, procedure=procedure, **options)
+        gaps.append(found.adjusted_pvalue - np.minimum(expected, 1))
     return float(np.abs(gaps).max())
 
 
-def _adjustment_gap() -> float:
+def _false_share(procedure: Procedure) -> float:
+    """The share of the discoveries that are false or have the wrong sign.
+
+    Half of the features replicate, one way or the other. The rest are at their worst null point.
+    """
+    kinds = np.array([[9, 9, 0, 0, 0], [-9, -9, 0, 0, 0], [40, -40, 0, 0, 0], [40, -40, 0, 0, 0]])
+    true_sign = np.repeat([1, -1, 0, 0], DRAWS // 2)
+    z = np.random.default_rng(SEED).normal(np.repeat(kinds, DRAWS // 2, axis=0))
+    found = screen(z, 2, alpha=0.2, procedure=procedure, correction="sharpest")
+    correct = found.reject & (true_sign != 0) & (found.direction == true_sign)
+    return float(1 - np.sum(correct) / found.discoveries)
+
+
+@claim("result-h", "adafilter", at_most=1, basis="search")
+def _result_h() -> float:
+    """Result H: given that the filter passes, a null feature is rejected with probability at most
+    the exact size. Largest ratio of the two found, for n ≤ 7 at α = 0.05.
+    """
+    ratios = []
+    for n, r in designs(7):
+        if r == 1:
+            continue
+        theta = theory.sample_null(n, r, 200, rng=SEED)
+        tail = 0.05 / (n - r + 1)
+        rejected = rate_at_tail(theta, r, tail)
+        passes_filter = rate_at_tail(theta, r - 1, tail).clip(min=1e-300)  # never divide by 0
+        ratios.append((rejected / passes_filter).max() / worst_case(n, r).size)
+    return float(np.max(ratios))
+
+
+@claim("result-h-adjusted", "adafilter", equals=0)
+def _result_h_adjusted() -> float:
+    """With the sharpest correction, AdaFilter's adjusted values are those defined here. Largest gap
+    on 80 features, with r = 2 and five or six studies.
+    """
+    z = _features()
+    ranked = np.fmax(-np.sort(z), -np.sort(-z))  # column k: the (k + 1)th score on its better side
+
+    def exact_pvalue(score: Array) -> Array:
+        studies = np.where(np.isnan(z), np.nan, r_studies_at(6, 2, score))
+        return np.asarray(directional_test(studies, 2, correction="sharp").pvalue)
+
+    adjusted = _adafilter(selection=exact_pvalue(ranked[:, 1]), filters=exact_pvalue(ranked[:, 0]))
+    return _gap_from_screen(adjusted, correction="sharpest")
+
+
+@claim("result-h-fdr", "adafilter", equals=0.1, tolerance=four_errors(0.1), basis="simulation")
+def _result_h_fdr() -> float:
+    """In one pass at α = 0.2, with half of 200,000 features at their worst null point, the share of
+    discoveries that are false or have the wrong sign is α/2.
+    """
+    return _false_share("adafilter-fdr")
+
+
+@claim("screen-fdr", "screen", equals=0.1, tolerance=four_errors(0.1), basis="simulation")
+def _screen_fdr() -> float:
+    """Benjamini–Hochberg on exact p-values at α = 0.2, with half of 200,000 features at their worst
+    null point: the share of discoveries that are false or have the wrong sign is α/2.
+    """
+    return _false_share("bh")
+
+
+@claim("screen-adjusted", "screen", equals=0)
+def _screen_adjusted() -> float:
+    """Bonferroni, Holm, Benjamini–Hochberg and Benjamini–Yekutieli adjust the directional p-values
+    as their definitions say. Largest gap on 80 features.
+    """
     p = np.asarray(directional_test(_features(), 2).pvalue)
-    later, harmonic = p >= p[:, None], np.sum(1 / np.arange(1, len(p) + 1))
-    return _gap(
+    harmonic = np.sum(1 / np.arange(1, len(p) + 1))
+    return _gap_from_screen(
         {
             "bonferroni": len(p) * p,
-            "holm": np.where(later.T, later.sum(axis=1) * p, 0).max(axis=1),
+            "holm": _holm(p),
             "bh": _step_up(p, len(p)),
             "by": _step_up(p, harmonic * len(p)),
         }
     )
 
 
-def _two_run_gap() -> float:
-    z, runs = _features(), []
-    m = np.isfinite(z).sum(axis=1) - 1
-    for side in z, -z:
-        p = np.sort(special.ndtr(side))
-        run = _adafilter(m * p[:, 1], m * p[:, 0])
-        fisher = special.gammaincc(m, -np.nansum(np.log(p[:, 1:]), axis=1))
-        run["cofilter"], kept = np.ones(len(z)), fisher <= 0.1
-        run["cofilter"][kept] = _step_up(fisher[kept] / 0.1, kept.sum())
-        runs.append(run)
-    return _gap({name: 2 * np.minimum(runs[0][name], runs[1][name]) for name in runs[0]})
-
-
-def _one_pass_gap() -> float:
+@claim("screen-two-runs", "screen", equals=0)
+def _screen_two_runs() -> float:
+    """By default, AdaFilter and the conditional filter run once a direction at α/2. Largest gap
+    from their definitions on those features.
+    """
     z = _features()
-    largest = np.fmax(-np.sort(z), -np.sort(-z))[:, :2]  # the first and second, on the better side
-    scores = np.where(np.isnan(z)[:, None], np.nan, passing(6, 2, largest))
-    filters, selection = np.transpose(directional_test(scores, 2, correction="sharp").pvalue)
-    return _gap(_adafilter(selection, filters), correction="sharpest")
+    negative, positive = _one_sided_run(z), _one_sided_run(-z)
+    adjusted = {name: 2 * np.minimum(negative[name], positive[name]) for name in negative}
+    return _gap_from_screen(adjusted)
 
 
-def _false_share(procedure: Procedure) -> float:
-    """Half of the features replicate, one way or the other. The rest are at their worst corner."""
-    kinds = np.array([[9, 9, 0, 0, 0], [-9, -9, 0, 0, 0], [40, -40, 0, 0, 0], [40, -40, 0, 0, 0]])
-    z = np.random.default_rng(SEED).normal(np.repeat(kinds, DRAWS // 2, axis=0))
-    found = screen(z, 2, alpha=0.2, procedure=procedure, correction="sharpest")
-    up, down, _ = np.split(np.where(found.reject, found.direction, 0), [DRAWS // 2, DRAWS])
-    return float(1 - (np.sum(up > 0) + np.sum(down < 0)) / found.discoveries)
+@claim("holm-sign", "screen", equals=0.0523, tolerance=5e-5)
+def _holm_sign() -> float:
+    """Holm does not cover the sign of dependent features. Chance of a false signed claim at
+    α = 0.05 and r = 2, when θ = (∞, 0) and θ = (−∞, 0.597, ∞) share their second study's noise.
+    """
 
-
-def _holm_sign_error() -> float:
-    """All the noise is one z-score, which causes an error when far enough out on either side."""
-
+    # All the noise is one z-score, which causes an error when it is far enough out on either side.
     def errs(side: int, distance: Array) -> bool:
-        shared = side * distance[0]
-        z = [[np.inf, shared, np.nan], [-np.inf, 0.597 + shared, np.inf]]
+        noise = side * distance.item()
+        z = [[np.inf, noise, np.nan], [-np.inf, 0.597 + noise, np.inf]]
         found = screen(z, 2, procedure="holm")
         return bool(np.asarray(found.reject)[0] or np.asarray(found.reject_negative)[1])
 
-    return sum(special.ndtr(-first(partial(errs, side), 2, 30)) for side in (1, -1))
-
-
-def _conditional_ratio() -> float:
-    ratios = []
-    for n, r in designs(7):
-        if r > 1:
-            theta, tail = theory.sample_null(n, r, 200, rng=SEED), 0.05 / (n - r + 1)
-            given_filter = reaching(theta, r, tail) / reaching(theta, r - 1, tail).clip(1e-300)
-            ratios.append(given_filter.max() / worst_case(n, r).size)
-    return float(np.max(ratios))
-
-
-SCREENING_CLAIMS = (
-    Ours(
-        "result-h",
-        "adafilter",
-        "Result H: given that the filter passes, a null feature is rejected with probability at "
-        "most the exact size. Largest ratio of the two found, for n ≤ 7 at α = 0.05.",
-        _conditional_ratio,
-        "<=",
-        1,
-        basis="search",
-    ),
-    Ours(
-        "result-h-adjusted",
-        "adafilter",
-        "With the sharpest correction, AdaFilter's adjusted values are those defined here. Largest "
-        "gap on 80 features, with r = 2 and five or six studies.",
-        _one_pass_gap,
-        "=",
-        0,
-    ),
-    Ours(
-        "result-h-fdr",
-        "adafilter",
-        "In one pass at α = 0.2, with half of 200,000 features at their worst null point, the "
-        "share of discoveries that are false or have the wrong sign is α/2.",
-        partial(_false_share, "adafilter-fdr"),
-        "=",
-        0.1,
-        noise(0.1),
-        "simulation",
-    ),
-    Ours(
-        "screen-fdr",
-        "screen",
-        "Benjamini–Hochberg on exact p-values at α = 0.2, with half of 200,000 features at their "
-        "worst null point: the share of discoveries that are false or have the wrong sign is α/2.",
-        partial(_false_share, "bh"),
-        "=",
-        0.1,
-        noise(0.1),
-        "simulation",
-    ),
-    Ours(
-        "screen-adjusted",
-        "screen",
-        "Bonferroni, Holm, Benjamini–Hochberg and Benjamini–Yekutieli adjust the directional "
-        "p-values as their definitions say. Largest gap on 80 features.",
-        _adjustment_gap,
-        "=",
-        0,
-    ),
-    Ours(
-        "screen-two-runs",
-        "screen",
-        "By default, AdaFilter and the conditional filter run once a direction at α/2. Largest gap "
-        "from their definitions on those features.",
-        _two_run_gap,
-        "=",
-        0,
-    ),
-    Ours(
-        "holm-sign",
-        "screen",
-        "Holm does not cover the sign of dependent features. Chance of a false signed claim at "
-        "α = 0.05 and r = 2, when θ = (∞, 0) and θ = (−∞, 0.597, ∞) share their second study's "
-        "noise.",
-        _holm_sign_error,
-        "=",
-        0.0523,
-        5e-5,
-    ),
-)
+    distances = [smallest_where(partial(errs, side), parts=2, rounds=30) for side in (1, -1)]
+    return float(sum(special.ndtr(-distance) for distance in distances))
