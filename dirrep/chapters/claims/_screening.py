@@ -51,7 +51,7 @@ def _one_sided_run(z: Array) -> dict[Procedure, Array]:
     p = np.sort(special.ndtr(z))
     adjusted = _adafilter(selection=m * p[:, 1], filters=m * p[:, 0])
 
-    cutoff = 0.1  # the conditional filter's default
+    cutoff = 0.1  # the conditional filter keeps the p-values up to this one
     fisher = special.gammaincc(m, -np.nansum(np.log(p[:, 1:]), axis=1))
     kept = fisher <= cutoff
     adjusted["cofilter"] = np.ones(len(z))
