@@ -27,55 +27,57 @@ from .claims import check_claims
 from .claims._scoreboard import claims_html, tally
 
 _Class = TypeVar("_Class", bound=type)
-# These methods call one another some hundred times a figure, and entering the style is slow.
-_entered = ContextVar("entered", default=False)
+
+# A chapter's figures have the book's style, although no global setting is changed. Matplotlib reads
+# its settings when an artist is made, so the style must be in force during each call that may make
+# one. Those methods call one another some hundred times for each figure, and entering the style is
+# slow, so only the outermost call enters it.
+_style_in_force = ContextVar("style_in_force", default=False)
 
 
 def _in_style(method: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(method)
     def call(*arguments: Any, **options: Any) -> Any:
-        if _entered.get():
+        if _style_in_force.get():
             return method(*arguments, **options)
-        token = _entered.set(True)
+        token = _style_in_force.set(True)
         try:
             with styled():
                 return method(*arguments, **options)
         finally:
-            _entered.reset(token)
+            _style_in_force.reset(token)
 
     return call
 
 
-def _styled_methods(kind: _Class) -> _Class:
-    for name, method in getmembers(kind, isfunction):
+def _styled_methods(cls: _Class) -> _Class:
+    """Make every public method of the class, except the getters, run in the book's style."""
+    for name, method in getmembers(cls, isfunction):
         if not name.startswith(("_", "get_")):
-            setattr(kind, name, _in_style(method))
-    return kind
+            setattr(cls, name, _in_style(method))
+    return cls
 
 
 @_styled_methods
-class _Picture(Picture):
+class _StyledPicture(Picture):
     pass
 
 
 @_styled_methods
-class _Axes(Axes):
+class _StyledAxes(Axes):
     pass
-
-
-def styled_axes(height: float) -> Axes:
-    with styled():
-        axes: Axes = _Picture(height).add_subplot(axes_class=_Axes)
-    return axes
 
 
 def _show(html: str, **record: Any) -> None:
+    """Display HTML. The ``record`` goes into the output's metadata, where a batch run finds it."""
     display({"text/html": html}, raw=True, metadata={RECORD_KEY: record} if record else {})
 
 
 def _csv(data: Mapping[str, ArrayLike]) -> bytes:
-    columns = map(np.ravel, np.broadcast_arrays(*map(np.asarray, data.values())))
-    return to_csv(pl.DataFrame(dict(zip(data, columns, strict=True)), nan_to_null=True))
+    """A figure's data with one row per point. The arrays are broadcast against each other."""
+    arrays = np.broadcast_arrays(*(np.asarray(values) for values in data.values()))
+    columns = {name: array.ravel() for name, array in zip(data, arrays, strict=True)}
+    return to_csv(pl.DataFrame(columns, nan_to_null=True))
 
 
 class Chapter:
@@ -112,7 +114,8 @@ class Chapter:
 
     def axes(self, xlabel: str, ylabel: str, *, height: float = 3.9, whole_x: bool = False) -> Axes:
         """Start a figure, and return its axes. ``whole_x`` keeps the x-ticks on whole numbers."""
-        axes = styled_axes(height)
+        with styled():
+            axes: Axes = _StyledPicture(height).add_subplot(axes_class=_StyledAxes)
         axes.set(xlabel=xlabel, ylabel=ylabel)
         if whole_x:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -138,19 +141,21 @@ class Chapter:
         if not picture.legends:
             with styled():
                 picture.legend_above()
-        content = {"svg": picture.render("svg")}
+        svg = picture.render("svg")
         picture.set_layout_engine("none")  # so that all formats share one layout
-        content["png"] = picture.render("png")
-        html = _html.figure(image_tag(content["svg"], alt, picture), caption)
-        if folder := os.environ.get(FIGURES_VARIABLE):
+        png = picture.render("png")
+        html = _html.figure(image_tag(svg, alt, picture), caption)
+
+        folder = os.environ.get(FIGURES_VARIABLE)
+        if folder:
             stem = f"{self.name}_{name}"
-            content |= {"pdf": picture.render("pdf"), "csv": _csv(data)}
-            for kind, value in content.items():
-                Path(folder, f"{stem}.{kind}").write_bytes(value)
+            contents = {"svg": svg, "png": png, "pdf": picture.render("pdf"), "csv": _csv(data)}
+            for suffix, content in contents.items():
+                Path(folder, f"{stem}.{suffix}").write_bytes(content)
             mark = FIGURE_MARK.format(_html.text(stem))
             html = html.replace("</figcaption>", f"{mark}</figcaption>")
-        png = b64encode(content["png"]).decode()
-        display({"text/html": html, "image/png": png, "text/plain": alt}, raw=True)
+        forms = {"text/html": html, "image/png": b64encode(png).decode(), "text/plain": alt}
+        display(forms, raw=True)
 
     def record(self, **values: Any) -> None:
         """Keep scalars, which become columns of a sweep's ``results.csv``."""
@@ -163,7 +168,7 @@ class Chapter:
         failed = [claim["id"] for claim in claims if claim["status"] == "failed"]
         summary = f"<summary>{tally(claims)}</summary>"
         note = _html.paragraphs("These checks use fixed settings, whatever the parameters above.")
-        opening = f'<details class="checks"{" open" * bool(failed)}>'
+        opening = '<details class="checks" open>' if failed else '<details class="checks">'
         _show(f"{opening}{summary}{note}{claims_html(claims)}</details>", claims=claims)
         if failed:
             raise AssertionError(f"failed claims: {', '.join(failed)}")

@@ -1,118 +1,138 @@
 """What each explorer shows. Jupyter and the static page both draw from these descriptions."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from ..base._numerics import log_binomial
 from ..base._style import BLUE, GREEN, RED
-from ..base._types import Array
+from ..base._types import Array, Counts
 from ..stats._corrections import first_majority, majority
 from ..stats._power import common_effect, cutoff, outcomes, sample_saved
 from ..stats._size import limit_sizes, study_tail
 from ..stats.theory import factor_status
 
-_NEGLIGIBLE = 1e-10
-
-
-def _rare(size: int, chance: Array) -> Array:
-    """Binomial probabilities along a new last axis, which ends where the tail is negligible."""
-    tail = special.bdtrc(np.arange(size + 1), size, chance.max())
-    return np.exp(
-        log_binomial(np.arange(np.argmax(tail < _NEGLIGIBLE) + 1), size, chance[..., None])
-    )
-
-
-def _short(wrong: Array, size: int, right: Array, r: int, others: int) -> Array:
-    """[..., i, s]: i of a group pass on the wrong side, and its right ones plus s are below r."""
-    rest = size - np.arange(wrong.shape[-1])[:, None]
-    room = np.minimum(r - 1 - np.arange(others), rest)
-    stays = special.bdtr(np.maximum(room, 0), rest, right[..., None, None])
-    return np.asarray(wrong[..., None] * np.where(room < 0, 0, stays))
-
-
-def edge_error(n: int, r: int, negatives: int, effects: Array, q: Array) -> Array:
-    """The chance that r studies reach the one-sided p-value q on one side, to within 1e-9.
-
-    r - 1 studies have the effect, ``negatives`` have its opposite, and the others have none.
-    The result has a row for each q, and a column for each effect.
-
-    Few studies pass unless their own effect helps them, so it sums over those few: i positive
-    studies that pass on the left, j negative ones on the right, and the null ones on each side.
-    """
-    nulls = n - (r - 1) - negatives
-    wrong, inside, right = outcomes(effects, cutoff(q)[:, None])
-    right = right / (right + inside)  # given that the study is not on the wrong side
-    i, j = _rare(r - 1, wrong), _rare(negatives, wrong)
-    one_side = _rare(nulls, q)
-    k = np.arange(one_side.shape[-1])
-    other_side = np.exp(log_binomial(k, nulls - k[:, None], (q / (1 - q))[:, None, None]))
-    both_sides = one_side[..., None] * other_side
-
-    ups = np.arange(j.shape[-1])[:, None] + k
-    downs = np.arange(i.shape[-1])[:, None] + k
-    few_up = _short(i, r - 1, right, r, ups.max() + 1)[..., ups]
-    few_down = _short(j, negatives, right, r, downs.max() + 1)[..., downs]
-    kept = np.einsum("qeijy,qejiy->qe", few_up @ both_sides[:, None, None], few_down)
-    return np.asarray(1 - kept)
-
-
-LEVELS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.2)
-SLIDER_END = 30  # of the slider for n, unless the explorer opens beyond it
-_POWER = 0.8
+LEVELS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.2)  # the positions of the slider for α
+_POWER = 0.8  # the usual aim when a study is planned
+_ERROR_TOP = 2.2  # the top of an error's axis, in units of α: just above the line at 2α
+_POWER_TOP = 1.02  # so that a curve along 1 is not cut in half
+_NULL_EFFECTS = np.linspace(0, 8, 33)  # by an effect of 8, the errors are at their limits
+_POWER_EFFECTS = np.linspace(0, 6, 37)  # by an effect of 6, the power is close to 1
+_NEGLIGIBLE = 1e-10  # edge_error leaves out four tails of at most this probability
 
 
 class Series(NamedTuple):
+    """How one curve is named and drawn."""
+
     label: str
     colour: str
-    look: str  #: "solid", "dashed", "dots", "squares" or "band"
+    look: Literal["solid", "dashed", "dots", "squares", "band"]
 
 
 class Frame(NamedTuple):
     """The picture and the words for one position of the sliders."""
 
     span: tuple[float, float]  #: Each curve's points are evenly spaced over this range of x.
-    top: float
+    top: float  #: The y-axis runs from 0 to here.
     curves: Sequence[Array]  #: One for each series; NaN where it has no point.
     levels: Sequence[tuple[float, str]]  #: Horizontal lines, with their labels.
-    mark: int | None  #: The x to highlight.
     values: Sequence[str]  #: One for each readout.
     sentence: str
+    mark: int | None = None  #: The x to highlight.
 
 
 @dataclass(frozen=True)
 class Explorer:
+    """A figure with sliders for n, r and α, and some numbers and a sentence below it."""
+
     name: str
-    hint: str
+    hint: str  #: What the reader should try.
     xlabel: str
     ylabel: str
     series: tuple[Series, ...]
-    readouts: tuple[str, ...]
+    readouts: tuple[str, ...]  #: The labels of the numbers below the figure.
     #: (n, r, levels) -> a frame for each level. Doing the levels at once keeps the grid quick.
     frames: Callable[[int, int, Sequence[float]], list[Frame]]
-    #: n -> the r at which the explorer's point shows.
+    #: n -> the r with which the explorer opens, chosen so that its lesson can be seen.
     opening: Callable[[int], int]
 
 
-@cache
-def ticks(low: float, high: float, *, whole: bool) -> list[tuple[float, str]]:
-    places = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
-    return [(float(f"{x:g}"), f"{x:g}") for x in places if low <= x <= high * (1 + 1e-9)]
+def edge_error(n: int, r: int, negatives: int, effects: Array, q: Array) -> Array:
+    """The Type I error on the edge of the null, to within 1e-9.
+
+    The studies form three groups: r - 1 positive ones have the effect, ``negatives`` have its
+    opposite, and the null ones have no effect. A study passes *up* if its right-sided p-value is
+    at most q, and *down* if its left-sided one is. The test rejects if r studies pass the same
+    way. The result has a row for each q, and a column for each effect.
+
+    ``rejection_probability`` gives the same numbers, but too slowly for every position of the
+    sliders. The short cut is that few studies pass unless their own effect helps them. So we fix
+    these four small counts:
+
+        i   positive studies that pass down        u   null studies that pass up
+        j   negative studies that pass up          d   null studies that pass down
+
+    Given them, the test fails to reject if two independent events both happen: the positive
+    studies that pass up number less than r - j - u, and the negative studies that pass down number
+    less than r - i - d. Each is a binomial tail. Their product is summed over i, j, u and d.
+
+    In the comments on the arrays' axes, q and e stand for the tail and the effect.
+    """
+    positives = r - 1
+    nulls = n - positives - negatives
+    against, inside, along = outcomes(effects, cutoff(q)[:, None])  # [q, e]
+    along = along / (along + inside)  # given that the study does not pass against its effect
+
+    chance_i = _likely_counts(positives, against)  # [q, e, i]
+    chance_j = _likely_counts(negatives, against)  # [q, e, j]
+    chance_ud = _null_counts(nulls, q)  # [q, u, d]
+    i, j, u = (np.arange(chance.shape[-1]) for chance in (chance_i, chance_j, chance_ud))
+    d = u
+
+    too_few_up = _too_few(positives, chance_i, along, r, j[:, None] + u)  # [q, e, i, j, u]
+    too_few_down = _too_few(negatives, chance_j, along, r, i[:, None] + d)  # [q, e, j, i, d]
+    summed_over_u = too_few_up @ chance_ud[:, None, None]  # [q, e, i, j, d]
+    not_rejected = np.einsum("qeijd,qejid->qe", summed_over_u, too_few_down)
+    return np.asarray(1 - not_rejected)
 
 
-def _tails(n: int, r: int, alphas: Sequence[float], factor: int = 1) -> Array:
-    return np.array([study_tail(n - r + 1, alpha, factor) for alpha in alphas])
+def _likely_counts(size: int, chance: Array) -> Array:
+    """Binomial probabilities of 0, 1, 2, ... on a new last axis, until the tail is negligible."""
+    tails = special.bdtrc(np.arange(size + 1), size, chance.max())
+    largest = np.argmax(tails < _NEGLIGIBLE)
+    return np.exp(log_binomial(np.arange(largest + 1), size, chance[..., None]))
 
 
-def _reference(alpha: float) -> list[tuple[float, str]]:
-    return [(alpha, "α"), (2 * alpha, "2α")]
+def _null_counts(nulls: int, q: Array) -> Array:
+    """The chance that u null studies pass up and d pass down, with the axes [q, u, d]."""
+    chance_u = _likely_counts(nulls, q)
+    counts = np.arange(chance_u.shape[-1])
+    down_if_not_up = (q / (1 - q))[:, None, None]
+    chance_d_given_u = np.exp(log_binomial(counts, nulls - counts[:, None], down_if_not_up))
+    return np.asarray(chance_u[..., None] * chance_d_given_u)
 
 
+def _too_few(size: int, chance_against: Array, along: Array, r: int, others: Counts) -> Array:
+    """The chance that k studies of a group pass against their effect, and too few pass along it.
+
+    "Too few" means that they stay below r even with ``others``, the number of studies outside the
+    group that pass that way. ``chance_against`` has the axes [q, e, k], and the result has those
+    and then the axes of ``others``.
+    """
+    remaining = size - np.arange(chance_against.shape[-1])[:, None]
+    # Many entries of `others` are equal, so the tail is computed once for each value.
+    most_allowed = np.minimum(r - 1 - np.arange(others.max() + 1), remaining)
+    tail = special.bdtr(np.maximum(most_allowed, 0), remaining, along[..., None, None])
+    chances = chance_against[..., None] * np.where(most_allowed < 0, 0, tail)
+    return np.asarray(chances[..., others])
+
+
+#: For each answer of ``factor_status``.
 _VERDICTS = {
     "paper": "The factor of two is not needed here: r > (n + 1)/2, so the paper's "
     "Theorem 1 applies.",
@@ -127,6 +147,7 @@ _VERDICTS = {
 
 @cache
 def _verdict(n: int, r: int, alpha: float) -> str:
+    """A sentence on whether the factor of two is needed, and why."""
     status = factor_status(n, r, alpha=alpha)
     if status == "paper" and not majority(n, r):
         return "The factor of two is not needed here, by the paper's Proposition 1."
@@ -135,97 +156,125 @@ def _verdict(n: int, r: int, alpha: float) -> str:
     return _VERDICTS[status]
 
 
+def _tails(n: int, r: int, alphas: Sequence[float], factor: int = 1) -> Array:
+    """For each level, the one-sided p-value q that r studies must reach."""
+    return np.array([study_tail(n - r + 1, alpha, factor) for alpha in alphas])
+
+
+def _error_levels(alpha: float) -> list[tuple[float, str]]:
+    return [(alpha, "α"), (2 * alpha, "2α")]
+
+
 @cache
 def _limits(n: int, alphas: tuple[float, ...]) -> Array:
-    """Indexed by r - 1, then concordant or discordant, then level."""
-    return np.abs([limit_sizes(n, r, _tails(n, r, alphas)) for r in range(1, n + 1)])
+    """The error's limits, with the axes [level, concordant or discordant, r - 1]."""
+    by_r = [limit_sizes(n, r, _tails(n, r, alphas)) for r in range(1, n + 1)]
+    return np.abs(by_r).T  # so that a zero is never shown as -0
 
 
 def _type1_frames(n: int, r: int, alphas: Sequence[float]) -> list[Frame]:
+    """The size and the two limits against r, as in the paper's Figure 1."""
     frames = []
-    for alpha, (concordant, discordant) in zip(alphas, _limits(n, tuple(alphas)).T, strict=True):
+    for alpha, (concordant, discordant) in zip(alphas, _limits(n, tuple(alphas)), strict=True):
         size = np.maximum(concordant, discordant)
-        curves = size, concordant, np.where(discordant > 0, discordant, np.nan)
-        values = ["none" if np.isnan(curve[r - 1]) else f"{curve[r - 1]:.6g}" for curve in curves]
-        sentence = _verdict(n, r, alpha)
-        frames.append(Frame((1, n), 2.2 * alpha, curves, _reference(alpha), r, values, sentence))
+        curves = [size, concordant, np.where(discordant > 0, discordant, np.nan)]
+        at_r = [curve[r - 1] for curve in curves]
+        frame = Frame(
+            span=(1, n),
+            top=_ERROR_TOP * alpha,
+            curves=curves,
+            levels=_error_levels(alpha),
+            values=["none" if np.isnan(value) else f"{value:.6g}" for value in at_r],
+            sentence=_verdict(n, r, alpha),
+            mark=r,
+        )
+        frames.append(frame)
     return frames
 
 
 def _null_frames(n: int, r: int, alphas: Sequence[float]) -> list[Frame]:
-    effects, q, negatives = np.linspace(0, 8, 33), _tails(n, r, alphas), min(r - 1, n - r + 1)
-    errors = np.stack([edge_error(n, r, count, effects, q) for count in (0, negatives)], axis=1)
-    story = (
-        f"{r - 1} of the effects grow positive; in the discordant case {negatives} "
-        "more grow negative."
-    )
-    story = story if r > 1 else "At r = 1 the null allows no effect at all."
+    """The error against the size of the effects, when they have one sign and when both."""
+    q = _tails(n, r, alphas)
+    negatives = min(r - 1, n - r + 1)
+    concordant = edge_error(n, r, 0, _NULL_EFFECTS, q)
+    discordant = edge_error(n, r, negatives, _NULL_EFFECTS, q)
+    if r == 1:
+        setting = "At r = 1 the null allows no effect at all."
+    else:
+        setting = (
+            f"{r - 1} of the effects grow positive; in the discordant case {negatives} "
+            "more grow negative."
+        )
+    limits = np.abs(limit_sizes(n, r, q))
     return [
         Frame(
-            (0, 8),
-            2.2 * alpha,
-            list(curves),
-            _reference(alpha),
-            None,
-            [f"{limit:.6g}" for limit in limits],
-            f"{story} {_verdict(n, r, alpha)}",
+            span=(0, int(_NULL_EFFECTS[-1])),
+            top=_ERROR_TOP * alpha,
+            curves=[concordant[row], discordant[row]],
+            levels=_error_levels(alpha),
+            values=[f"{limit:.6g}" for limit in limits[:, row]],
+            sentence=f"{setting} {_verdict(n, r, alpha)}",
         )
-        for alpha, curves, limits in zip(
-            alphas, errors, np.abs(limit_sizes(n, r, q)).T, strict=True
-        )
+        for row, alpha in enumerate(alphas)
     ]
 
 
 def _power_frames(n: int, r: int, alphas: Sequence[float]) -> list[Frame]:
+    """The power against an effect that all studies share, with the factor and without it."""
     q = np.column_stack([_tails(n, r, alphas, factor) for factor in (2, 1)])
-    passes = special.ndtr(np.linspace(0, 6, 37) - cutoff(q)[..., None])
-    powers = special.bdtrc(r - 1, n, passes)
+    one_study_passes = special.ndtr(_POWER_EFFECTS - cutoff(q)[..., None])
+    powers = special.bdtrc(r - 1, n, one_study_passes)  # [level, factor, effect]
+    required_effects = common_effect(n, r, q, _POWER)
     frames = []
-    for alpha, curves, needed in zip(alphas, powers, common_effect(n, r, q, _POWER), strict=True):
-        values = [
-            f"{needed[0]:.3f}",
-            f"{needed[1]:.3f}",
-            f"{sample_saved(needed[1], needed[0]):.1%}",
-        ]
-        usable = factor_status(n, r, alpha=alpha) != "needed"
-        sentence = _verdict(n, r, alpha) + (
-            "" if usable else " So this saving cannot be had in full."
+    for row, alpha in enumerate(alphas):
+        with_factor, without = required_effects[row]
+        saved = sample_saved(without, with_factor)
+        sentence = _verdict(n, r, alpha)
+        if factor_status(n, r, alpha=alpha) == "needed":
+            sentence += " So this saving cannot be had in full."
+        frame = Frame(
+            span=(0, int(_POWER_EFFECTS[-1])),
+            top=_POWER_TOP,
+            curves=list(powers[row]),
+            levels=[(_POWER, f"{_POWER:.0%}")],
+            values=[f"{with_factor:.3f}", f"{without:.3f}", f"{saved:.1%}"],
+            sentence=sentence,
         )
-        frames.append(Frame((0, 6), 1.02, list(curves), [(_POWER, "80%")], None, values, sentence))
+        frames.append(frame)
     return frames
 
 
 TYPE1_ERROR = Explorer(
-    "type1-error",
-    "Move r, and watch for where the exact size crosses α.",
-    "r, the number of studies that must agree",
-    "Type I error without the factor",
-    (
+    name="type1-error",
+    hint="Move r, and watch for where the exact size crosses α.",
+    xlabel="r, the number of studies that must agree",
+    ylabel="Type I error without the factor",
+    series=(
         Series("exact size (this project)", GREEN, "band"),
         Series("concordant limit", BLUE, "squares"),
         Series("discordant limit", RED, "dots"),
     ),
-    ("Exact size", "Concordant limit", "Discordant limit"),
-    _type1_frames,
-    lambda n: (n + 5) // 3,  # a third, plus one
+    readouts=("Exact size", "Concordant limit", "Discordant limit"),
+    frames=_type1_frames,
+    opening=lambda n: math.ceil(n / 3) + 1,  # the smallest r that Result C covers
 )
 NULL_SPACE = Explorer(
-    "null-space",
-    "With a small r, the discordant curve climbs past α. Raise r until it stays below.",
-    "size of the non-null effects",
-    "Type I error without the factor",
-    (Series("concordant", BLUE, "solid"), Series("discordant", RED, "dashed")),
-    ("Concordant limit", "Discordant limit"),
-    _null_frames,
-    lambda n: max(n // 5, 2),
+    name="null-space",
+    hint="With a small r, the discordant curve climbs past α. Raise r until it stays below.",
+    xlabel="size of the non-null effects",
+    ylabel="Type I error without the factor",
+    series=(Series("concordant", BLUE, "solid"), Series("discordant", RED, "dashed")),
+    readouts=("Concordant limit", "Discordant limit"),
+    frames=_null_frames,
+    opening=lambda n: max(n // 5, 2),  # small enough for the discordant curve to pass α
 )
 POWER = Explorer(
-    "power",
-    "Move r towards n, and watch the gap between the curves.",
-    "effect in every study (mean z-score)",
-    "power to find the true sign",
-    (Series("with the factor", RED, "dashed"), Series("without the factor", BLUE, "solid")),
-    ("Effect for 80% power, with", "Without", "Sample size saved"),
-    _power_frames,
-    first_majority,
+    name="power",
+    hint="Move r towards n, and watch the gap between the curves.",
+    xlabel="effect in every study (mean z-score)",
+    ylabel="power to find the true sign",
+    series=(Series("with the factor", RED, "dashed"), Series("without the factor", BLUE, "solid")),
+    readouts=("Effect for 80% power, with", "Without", "Sample size saved"),
+    frames=_power_frames,
+    opening=first_majority,
 )

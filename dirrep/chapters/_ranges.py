@@ -1,4 +1,7 @@
-"""The values that the notebooks' parameters may take."""
+"""The values that the notebooks' parameters may take.
+
+A batch run checks them before it starts any notebook, so this module must not import Matplotlib.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -9,6 +12,7 @@ from ..stats._corrections import CORRECTIONS
 
 LARGEST_N = 200  # the explorers' grids take too long beyond this; the library has no such limit
 
+#: Each check raises an error if the value is out of range.
 _CHECKS: dict[str, Callable[[Any], object]] = {
     "n": lambda value: whole("n", value, 2, LARGEST_N),
     "r": lambda value: value is None or whole("r", value),
@@ -21,6 +25,7 @@ _CHECKS: dict[str, Callable[[Any], object]] = {
     "method": lambda value: choice("method", value, METHODS),
     "correction": lambda value: choice("correction", value, CORRECTIONS),
 }
+#: Notebooks count and index with these, so even a float such as 8.0 is refused.
 _WHOLE = ("n", "r", "start", "seed", "draws", "features")
 
 
@@ -29,6 +34,7 @@ class BeyondN(ValueError):
 
 
 def check_ranges(parameters: Mapping[str, Any]) -> None:
+    """Raise an error for a parameter that is out of range. Unknown names are not checked."""
     for name, value in parameters.items():
         if name in _WHOLE and isinstance(value, float):
             raise ValueError(f"{name} must be a whole number, with no decimal point, not {value!r}")

@@ -1,101 +1,30 @@
-"""The explorers' sliders and figures, in Jupyter and on pages that have no kernel."""
+"""The explorers' sliders and figures.
+
+In Jupyter, ipywidgets sliders redraw one Matplotlib figure. A saved page has no kernel, so for it
+every frame is computed in advance, and ``explorer.js`` looks up one of them and draws it.
+"""
 
 import gzip
 import json
 from base64 import b64encode
-from functools import lru_cache
+from functools import cache, lru_cache
 from html import escape
 from importlib.resources import files
 from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
 from ..base._arguments import design, level, whole
 from ..base._style import Picture, image_tag, reference_line, styled
-from ._explorers import LEVELS, NULL_SPACE, POWER, SLIDER_END, TYPE1_ERROR, Explorer, Frame, ticks
+from ._explorers import LEVELS, NULL_SPACE, POWER, TYPE1_ERROR, Explorer, Frame
 
-_STEPS = 1000  # heights are stored in thousandths of the axis, well under a pixel
-
-
-def levels_with(alpha: float) -> tuple[float, ...]:
-    return tuple(sorted({*LEVELS, alpha}))
-
-
-def _packed(frame: Frame) -> list[Any]:
-    """Curves go as steps from point to point, which compress well. They end at the first NaN."""
-    heights = np.rint(np.multiply(frame.curves, _STEPS / frame.top))
-    heights[:, 1:] -= heights[:, :-1].copy()
-    steps = [row[~np.isnan(row)].astype(int).tolist() for row in heights]
-    axes = [
-        frame.span,
-        len(frame.curves[0]),
-        frame.top,
-        ticks(*frame.span, whole=True),
-        ticks(0, frame.top, whole=False),
-        frame.levels,
-    ]
-    return [axes, steps, frame.mark, frame.values, frame.sentence]
-
-
-@lru_cache(maxsize=6)
-def grid_data(explorer: Explorer, ns: tuple[int, ...], alphas: tuple[float, ...]) -> str:
-    """Gzipped JSON in base 64. Its frames are indexed by n, then level, then r."""
-    frames = [
-        list(
-            zip(
-                *(map(_packed, explorer.frames(n, r, alphas)) for r in range(1, n + 1)), strict=True
-            )
-        )
-        for n in ns
-    ]
-    data = {
-        "ns": ns,
-        "alphas": [f"{alpha:g}" for alpha in alphas],
-        "steps": _STEPS,
-        "series": explorer.series,
-        "xlabel": explorer.xlabel,
-        "ylabel": explorer.ylabel,
-        "frames": frames,
-    }
-    return b64encode(
-        gzip.compress(json.dumps(data, separators=(",", ":")).encode(), 6, mtime=0)
-    ).decode()
-
-
-def summary_html(explorer: Explorer, frame: Frame) -> str:
-    values = "".join(
-        f'<span>{escape(label)}: <b data-value="{escape(label)}">{escape(value)}</b>&ensp;</span> '
-        for label, value in zip(explorer.readouts, frame.values, strict=True)
-    )
-    return f'<p class="values">{values}</p><p class="sentence">{escape(frame.sentence)}</p>'
-
-
-def static_html(explorer: Explorer, n: int, r: int, alpha: float, frame: Frame, svg: bytes) -> str:
-    ns, alphas = tuple(sorted({*range(2, SLIDER_END + 1), n})), levels_with(alpha)
-    sliders = "".join(
-        f'<label><span>{label}</span><input type="range" name="{name}" aria-label="{label}" '
-        f'min="{low}" max="{high}" value="{value}" autocomplete="off"><output></output></label>'
-        for name, label, low, high, value in (
-            ("n", "Studies, n", ns[0], ns[0] + len(ns) - 1, ns[0] + ns.index(n)),
-            ("r", "Must agree, r", 1, n, r),
-            ("alpha", "Level, α", 0, len(alphas) - 1, alphas.index(alpha)),
-        )
-    )
-    alt = f"{explorer.ylabel} against {explorer.xlabel}, at n = {n}, r = {r} and α = {alpha:g}."
-    css, script = (
-        files(__package__).joinpath(f"explorer.{kind}").read_text("utf-8") for kind in ("css", "js")
-    )
-    return (
-        f'<div class="dirrep-explorer" data-explorer="{explorer.name}"><style>{css}</style>'
-        f'<div class="controls" hidden><p class="hint">{escape(explorer.hint)}</p>{sliders}</div>'
-        f'<div class="plot">{image_tag(svg, alt)}</div>'
-        f'<div aria-live="polite">{summary_html(explorer, frame)}</div>'
-        f'<script type="text/plain">{grid_data(explorer, ns, alphas)}</script>'
-        f"<script>{script}</script></div>"
-    )
-
-
+_SLIDER_END = 30  # of the slider for n; a saved page holds every frame up to here
+_HEIGHT_UNITS = 1000  # heights are stored in thousandths of the axis, well under a pixel
+_AXES_BOX = (0.135, 0.14, 0.795, 0.71)  # left, bottom, width and height, as shares of the figure
+_X_MARGIN = 0.025  # a share of the x-range, which keeps the markers at its ends whole
+#: Matplotlib's options for each look of a series.
 _LOOKS: dict[str, dict[str, Any]] = {
     "solid": {},
     "dashed": {"ls": "--", "clip_on": False, "zorder": 3},  # stays in sight along the axis
@@ -106,13 +35,111 @@ _LOOKS: dict[str, dict[str, Any]] = {
 WIDE = {"style": {"description_width": "7em"}, "layout": {"width": "95%", "max_width": "36em"}}
 
 
+def _levels_with(alpha: float) -> tuple[float, ...]:
+    """The positions of the slider for α: the usual levels, and the user's own."""
+    return tuple(sorted({*LEVELS, alpha}))
+
+
+@cache
+def _ticks(low: float, high: float, *, integer: bool) -> list[tuple[float, str]]:
+    """Round positions from low to high, with their labels."""
+    positions = MaxNLocator(6, steps=[1, 2, 5, 10], integer=integer).tick_values(low, high)
+    end = high * (1 + 1e-9)  # the last tick may exceed the end by a rounding error
+    return [(float(f"{x:g}"), f"{x:g}") for x in positions if low <= x <= end]
+
+
+def _summary_html(explorer: Explorer, frame: Frame) -> str:
+    """The readouts and the sentence below the figure."""
+    values = "".join(
+        f'<span>{escape(label)}: <b data-value="{escape(label)}">{escape(value)}</b>&ensp;</span> '
+        for label, value in zip(explorer.readouts, frame.values, strict=True)
+    )
+    return f'<p class="values">{values}</p><p class="sentence">{escape(frame.sentence)}</p>'
+
+
+# On a saved page
+
+
+def _packed(frame: Frame) -> list[Any]:
+    """A frame as the lists that ``unpacked`` in ``explorer.js`` reads.
+
+    Each curve is stored as its rises from point to point, which compress well. It ends at its
+    first NaN.
+    """
+    heights = np.rint(np.multiply(frame.curves, _HEIGHT_UNITS / frame.top))
+    rises = [row[~np.isnan(row)].astype(int).tolist() for row in np.diff(heights, prepend=0)]
+    axes = [
+        frame.span,
+        len(frame.curves[0]),
+        frame.top,
+        _ticks(*frame.span, integer=True),
+        _ticks(0, frame.top, integer=False),
+        frame.levels,
+    ]
+    return [axes, rises, frame.mark, frame.values, frame.sentence]
+
+
+@lru_cache(maxsize=6)  # two grids for each of the three explorers
+def _grid_data(explorer: Explorer, ns: tuple[int, ...], alphas: tuple[float, ...]) -> str:
+    """Gzipped JSON in base 64. Its frames are indexed by n, then level, then r."""
+    frames = []
+    for n in ns:
+        by_r = [explorer.frames(n, r, alphas) for r in range(1, n + 1)]
+        by_level = zip(*by_r, strict=True)
+        frames.append([[_packed(frame) for frame in row] for row in by_level])
+    data = {
+        "ns": ns,
+        "alphas": [f"{alpha:g}" for alpha in alphas],
+        "steps": _HEIGHT_UNITS,
+        "series": explorer.series,
+        "xlabel": explorer.xlabel,
+        "ylabel": explorer.ylabel,
+        "frames": frames,
+    }
+    text = json.dumps(data, separators=(",", ":"))
+    return b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
+
+
+def _slider_html(name: str, label: str, low: int, high: int, value: int) -> str:
+    return (
+        f'<label><span>{label}</span><input type="range" name="{name}" aria-label="{label}" '
+        f'min="{low}" max="{high}" value="{value}" autocomplete="off"><output></output></label>'
+    )
+
+
+def _static_html(explorer: Explorer, n: int, r: int, alpha: float, frame: Frame, svg: bytes) -> str:
+    """The explorer as HTML that needs no kernel. Without JavaScript it shows the still ``svg``."""
+    ns = tuple(sorted({*range(2, _SLIDER_END + 1), n}))
+    alphas = _levels_with(alpha)
+    # The sliders for n and α move along those two lists. The one for n counts from the first n.
+    sliders = (
+        _slider_html("n", "Studies, n", ns[0], ns[0] + len(ns) - 1, ns[0] + ns.index(n))
+        + _slider_html("r", "Must agree, r", 1, n, r)
+        + _slider_html("alpha", "Level, α", 0, len(alphas) - 1, alphas.index(alpha))
+    )
+    alt = f"{explorer.ylabel} against {explorer.xlabel}, at n = {n}, r = {r} and α = {alpha:g}."
+    css = files(__package__).joinpath("explorer.css").read_text("utf-8")
+    script = files(__package__).joinpath("explorer.js").read_text("utf-8")
+    return (
+        f'<div class="dirrep-explorer" data-explorer="{explorer.name}"><style>{css}</style>'
+        f'<div class="controls" hidden><p class="hint">{escape(explorer.hint)}</p>{sliders}</div>'
+        f'<div class="plot">{image_tag(svg, alt)}</div>'
+        f'<div aria-live="polite">{_summary_html(explorer, frame)}</div>'
+        f'<script type="text/plain">{_grid_data(explorer, ns, alphas)}</script>'
+        f"<script>{script}</script></div>"
+    )
+
+
+# In Jupyter
+
+
 class Panel(widgets.VBox):  # type: ignore[misc]
     """Sliders for r and α, a figure and some words; and HTML for where there is no kernel."""
 
     def __init__(self, n: int, r: int, alpha: float) -> None:
         super().__init__()
         n, r = design(n, r)
-        levels = [(f"{each:g}", each) for each in levels_with(level(alpha))]
+        levels = [(f"{each:g}", each) for each in _levels_with(level(alpha))]
         self.r = widgets.IntSlider(r, 1, n, description="Must agree, r", **WIDE)
         self.alpha = widgets.SelectionSlider(
             options=levels, value=alpha, description="Level, α", **WIDE
@@ -150,57 +177,70 @@ class Panel(widgets.VBox):  # type: ignore[misc]
 
 
 class _GridPanel(Panel):
+    """A panel that shows the frames of an ``Explorer``, and so also has a slider for n."""
+
     def __init__(self, explorer: Explorer, n: int, r: int | None, alpha: float) -> None:
         n = whole("n", n)
-        super().__init__(n, min(explorer.opening(n), n) if r is None else r, alpha)
+        if r is None:
+            r = min(explorer.opening(n), n)
+        super().__init__(n, r, alpha)
         self.explorer = explorer
         self.n = widgets.IntSlider(
-            n, min(2, n), max(SLIDER_END, n), description="Studies, n", **WIDE
+            n, min=min(2, n), max=max(_SLIDER_END, n), description="Studies, n", **WIDE
         )
         with styled():
             self._axes = self.figure.add_subplot(xlabel=explorer.xlabel, ylabel=explorer.ylabel)
-            self._lines = [
-                self._axes.plot(
-                    [], [], color=series.colour, label=series.label, **_LOOKS[series.look]
-                )[0]
-                for series in explorer.series
-            ]
-            self.figure.legend_above(3)
+            self._lines = []
+            for label, colour, look in explorer.series:
+                self._lines += self._axes.plot([], [], color=colour, label=label, **_LOOKS[look])
+            self.figure.legend_above(columns=3)
         # Fixed margins keep the plot from jumping, and halve the time of a redraw.
         self.figure.set_layout_engine("none")
-        self._axes.set_position((0.135, 0.14, 0.795, 0.71))
+        self._axes.set_position(_AXES_BOX)
         self._marks: list[Any] = []
         self._start(explorer.hint, self.n, self.r, self.alpha)
 
-    def _draw(self, frame: Frame) -> None:
-        axes, (low, high) = self._axes, frame.span
-        for line, curve in zip(self._lines, frame.curves, strict=True):
-            line.set_data(np.linspace(low, high, len(curve)), curve)
-        while self._marks:
-            self._marks.pop().remove()
-        for height, text in frame.levels:
-            self._marks += reference_line(axes, height, text)
-        if frame.mark is not None:
-            text, above = f"r = {frame.mark}", axes.get_xaxis_transform()
-            self._marks += [
-                axes.axvline(frame.mark, color="#dddddd", lw=7, zorder=0),
-                axes.text(frame.mark, 1.02, text, transform=above, ha="center"),
-            ]
-        axes.set_xticks(*zip(*ticks(low, high, whole=True), strict=True))
-        axes.set_yticks(*zip(*ticks(0, frame.top, whole=False), strict=True))
-        margin = 0.025 * max(high - low, 1)
-        axes.set(xlim=(low - margin, high + margin), ylim=(0, frame.top))
-
     def _redraw(self) -> None:
         self.r.max = self.n.value
-        (self._frame,) = self.explorer.frames(self.n.value, self.r.value, [self.alpha.value])
-        self._draw(self._frame)
-        self.image.value = self.figure.render("png", 150)
-        self.summary.value = summary_html(self.explorer, self._frame)
+        self._frame = self.explorer.frames(self.n.value, self.r.value, [self.alpha.value])[0]
+        self._draw_curves(self._frame)
+        self._draw_marks(self._frame)
+        self._scale_axes(self._frame)
+        self.image.value = self.figure.render("png", dpi=150)
+        self.summary.value = _summary_html(self.explorer, self._frame)
+
+    def _draw_curves(self, frame: Frame) -> None:
+        for line, curve in zip(self._lines, frame.curves, strict=True):
+            line.set_data(np.linspace(*frame.span, len(curve)), curve)
+
+    def _draw_marks(self, frame: Frame) -> None:
+        """Replace the reference lines, and the band that highlights r."""
+        axes = self._axes
+        while self._marks:
+            self._marks.pop().remove()
+        for height, label in frame.levels:
+            self._marks += reference_line(axes, height, label)
+        if frame.mark is not None:
+            along_x = axes.get_xaxis_transform()
+            self._marks += [
+                axes.axvline(frame.mark, color="#dddddd", lw=7, zorder=0),
+                axes.text(frame.mark, 1.02, f"r = {frame.mark}", transform=along_x, ha="center"),
+            ]
+
+    def _scale_axes(self, frame: Frame) -> None:
+        low, high = frame.span
+        for axis, ticks in (
+            (self._axes.xaxis, _ticks(low, high, integer=True)),
+            (self._axes.yaxis, _ticks(0, frame.top, integer=False)),
+        ):
+            positions, labels = zip(*ticks, strict=True)
+            axis.set_ticks(positions, labels)
+        margin = _X_MARGIN * max(high - low, 1)
+        self._axes.set(xlim=(low - margin, high + margin), ylim=(0, frame.top))
 
     def _html(self) -> str:
-        position = self.n.value, self.r.value, self.alpha.value
-        return static_html(self.explorer, *position, self._frame, self.figure.render("svg"))
+        n, r, alpha = self.n.value, self.r.value, self.alpha.value
+        return _static_html(self.explorer, n, r, alpha, self._frame, self.figure.render("svg"))
 
 
 def explore_type1_error(n: int = 20, r: int | None = None, alpha: float = 0.1) -> widgets.VBox:
