@@ -127,6 +127,14 @@ def test_what_cannot_be_a_sign_is_refused(text, complaint):
         read(text)
 
 
+def test_a_column_of_measures_says_which_rows_are_ratios():
+    rows = "A,OR,0.500,0.250,1.000 / B,MD,2.000,1.000,3.000 / C,RR,4.000,2.000,8.000"
+    studies = read(f"lab,measure,effect,lb,ub / {rows}")
+    assert studies.z == close([-Z95, 2 * Z95, 2 * Z95])
+    assert "its log where 'measure' names a ratio" in studies.how
+    assert studies.estimate is None
+
+
 def test_two_readings_that_agree_outvote_a_stale_one():
     with pytest.warns(UserWarning, match="do not bear out column 'se'"):
         studies = read(
