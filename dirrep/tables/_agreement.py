@@ -1,45 +1,59 @@
-"""How far two readings of the same rows are apart, beyond what rounding explains."""
+"""Stage 7: how far two readings are apart beyond rounding, and when that is a conflict.
 
-from collections.abc import Sequence
+Different tests of one effect agree in sign and roughly in size. Only more than that is a conflict.
+"""
+
+from collections.abc import Iterator, Sequence
 from itertools import combinations, product
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..base._types import Array
-from ._cells import Mask
+from ..base._wording import option
+from ._cells import Mask, any_rows, distinct, present
+from ._layouts import fits
 from ._readings import Range, Reading, Span
+from ._roles import role_option
+from ._routes import on_test_scale
 
-#: Gaps are shares of the z-score, or of the standard error. Up to FIT two numbers are the same, and
-#: beyond MISFIT they differ.
-FIT, MISFIT = 0.005, 0.025
-_SAME_EFFECT = 1.5  # two standard errors of one estimate may differ by this factor
+# A gap is a share of the z-score, or of the standard error. Between these two it proves nothing.
+FIT = 0.005  # up to this, two numbers are the same: it allows for 1.96 in place of 1.959964
+MISFIT = 0.025  # beyond this, they differ: it allows for 2 in place of 1.96
+_LEAST_Z = 1e-6  # keeps the gap between two zeros finite
+_VAGUE_SE = 3.1  # an error printed as 0.1 lies between 0.05 and 0.15, a factor of 3: that is usable
 
-#: Two readings, and what is compared: "z", "se", "effect", or "fine" (to the last digit).
-Check = tuple[str, str, str]
+# The check to the last digit. It needs a standard error whose range is within these factors, and
+# it then multiplies the gap by the weight, so that a smaller difference is a misfit.
+_FINE_FOR_MIDDLE, _MIDDLE_WEIGHT = 1.002, 20
+_FINE_FOR_SE, _SE_WEIGHT = 1.015, 5
+
+# How far two z-scores may be apart: a constant, and a share of the smaller one.
+_SAME_ESTIMATE = 1e-3, 0.5  # two standard errors of one estimate
+_OTHER_TEST = 0.6, 0.3  # different tests, which differ most in small studies
+_CLEAR_SIGN = 0.1  # if both z-scores are within this of 0, their signs are not compared
+_BEYOND_ADJUSTMENT = 1  # adjusting a crude result rarely moves z this far across 0
 
 
-def sizes(values: Range) -> Range:
-    """The least and the most in absolute value."""
-    low, high = values
-    return np.maximum(np.maximum(low, -high), 0), np.maximum(-low, high)
-
-
-def apart(a: Range, b: Range) -> Array:
-    return np.asarray(np.maximum(np.maximum(a[0] - b[1], b[0] - a[1]), 0))
+# Gaps.
 
 
 def effect_gap(a: Span, b: Span, *, signed: bool = True) -> Array:
+    """The gap between two effects, in standard errors. It is NaN if either has no effect."""
     if a.effect is None or b.effect is None or a.result.se is None or b.result.se is None:
-        return np.full(len(a.z[0]), np.nan)
-    gap = apart(a.effect, b.effect) if signed else apart(sizes(a.effect), sizes(b.effect))
-    return np.asarray(gap / np.minimum(a.result.se, b.result.se))
+        return np.full(len(a.result.z), np.nan)
+    if signed:
+        distance = a.effect.distance(b.effect)
+    else:
+        distance = a.effect.absolute().distance(b.effect.absolute())
+    return np.asarray(distance / np.minimum(a.result.se, b.result.se))
 
 
 def z_gap(a: Span, b: Span) -> Array:
-    """In size only. Two results that both have an effect must agree in that too."""
-    scale = np.maximum(np.maximum(np.abs(a.result.z), np.abs(b.result.z)), 1e-6)
-    gap = apart(sizes(a.z), sizes(b.z)) / scale
-    return np.where(np.isnan(gap), np.nan, np.fmax(gap, effect_gap(a, b, signed=False)))
+    """The gap between two absolute z-scores, or that between their effects if it is larger."""
+    larger = np.maximum(np.abs(a.result.z), np.abs(b.result.z))
+    share = a.z.absolute().distance(b.z.absolute()) / np.maximum(larger, _LEAST_Z)
+    return np.where(np.isnan(share), np.nan, np.fmax(share, effect_gap(a, b, signed=False)))
 
 
 def gap(a: Reading, b: Reading, *, effect: bool = False) -> Array:
@@ -48,76 +62,214 @@ def gap(a: Reading, b: Reading, *, effect: bool = False) -> Array:
     return np.asarray(np.fmin.reduce([measure(*pair) for pair in product(a.spans, b.spans)]))
 
 
-def _vague(span: Span, what: str) -> Mask:
-    """Rounding leaves it so open that it would fit almost anything."""
+# Checks, by which conventions are compared.
+
+Compared = Literal["z", "se", "effect", "last digit"]
+
+
+class Check(NamedTuple):
+    """Two routes, and what is compared between them."""
+
+    first: str
+    second: str
+    what: Compared
+
+
+def _vague(span: Span, what: Compared) -> Mask:
+    """Rows in which rounding leaves the number so open that it would fit almost anything."""
     if what == "z":
-        return np.asarray(span.z[1] - span.z[0] > np.abs(span.result.z))
+        return np.asarray(span.z.width > np.abs(span.result.z))
     if span.effect is None or span.se is None:
-        return np.zeros(len(span.z[0]), bool)
+        return np.zeros(len(span.result.z), bool)
     if what == "se":
-        return ~(span.se[1] < 3.1 * span.se[0])
-    return np.asarray(span.effect[1] - span.effect[0] > 2 * span.se[1])
+        return ~(span.se.high < _VAGUE_SE * span.se.low)
+    return np.asarray(span.effect.width > 2 * span.se.high)
 
 
-def _to_the_digit(interval: Reading, other: Reading) -> Array:
-    """Short numbers are often exact, as the arms' data that a program was given. If they give the
-    standard error of a finely printed interval as they stand, that is no chance."""
-    ours, found = interval.spans[0], [np.full(len(interval.cells.rows), np.nan)]
+def _last_digit_gap(interval: Reading, other: Reading) -> Array:
+    """A strict gap for an interval with many digits, which takes the other cells as exact.
+
+    Means of 8 and 9 with deviations of 2 and 1 have so much slack that they fit an interval at any
+    level. But if those very numbers give the printed limits to six decimals, the level is known.
+    """
+    ours = interval.span
     assert ours.se is not None
-    if other.name == "middle":
-        exact = ours.se[1] < 1.002 * ours.se[0]
-        return np.where(exact, 20 * effect_gap(ours, other.spans[0]), np.nan)
+    if other.route.kind == "middle":
+        fine = ours.se.high < _FINE_FOR_MIDDLE * ours.se.low
+        return np.where(fine, _MIDDLE_WEIGHT * effect_gap(ours, other.span), np.nan)
+    least = np.full(len(ours.result.z), np.nan)
     for span in other.spans:
         if (se := span.result.se) is not None:
-            off = 5 * apart(ours.se, (se, se)) / se
-            found.append(np.fmax(off, effect_gap(ours, span, signed=False)))
-    return np.where(ours.se[1] < 1.015 * ours.se[0], np.fmin.reduce(found), np.nan)
+            se_gap = _SE_WEIGHT * ours.se.distance(Range(se, se)) / se
+            least = np.fmin(least, np.fmax(se_gap, effect_gap(ours, span, signed=False)))
+    return np.where(ours.se.high < _FINE_FOR_SE * ours.se.low, least, np.nan)
+
+
+def _pair_gaps(a: Reading, b: Reading) -> Iterator[tuple[Compared, Array]]:
+    """What two readings can be compared in. If they share the estimate, only errors can differ."""
+    same_estimate = "estimate" in a.route.roles and "estimate" in b.route.roles
+    if same_estimate and a.span.se and b.span.se:
+        yield "se", a.span.se.distance(b.span.se) / np.minimum(a.span.se.high, b.span.se.high)
+    elif "middle" not in (a.route.kind, b.route.kind):
+        yield "z", gap(a, b)
+    if not same_estimate:
+        yield "effect", gap(a, b, effect=True)
 
 
 def gaps(readings: Sequence[Reading]) -> dict[Check, Array]:
-    """Every check that the readings offer: of the z-scores, and of effects from different cells."""
+    """Every check that the readings offer, with its gap in each row."""
     checks = {}
     for a, b in combinations(sorted(readings, key=lambda reading: reading.name), 2):
-        names, shared = (a.name, b.name), set(a.route.roles) & set(b.route.roles)
-        ours, theirs, found = a.spans[0], b.spans[0], {}
-        if "estimate" in shared and ours.se and theirs.se:  # then only their errors can differ
-            found["se"] = apart(ours.se, theirs.se) / np.minimum(ours.se[1], theirs.se[1])
-        elif "middle" not in names:
-            found["z"] = gap(a, b)
-        if "estimate" not in shared:
-            found["effect"] = gap(a, b, effect=True)
-        for what, each in found.items():  # a vague fit counts neither for nor against
-            vague = _vague(ours, what) | _vague(theirs, what)
-            checks[*names, what] = np.maximum(each, MISFIT * vague)
-        if "interval" in names:
-            checks[*names, "fine"] = _to_the_digit(*((a, b) if a.name == "interval" else (b, a)))
+        for what, found in _pair_gaps(a, b):
+            vague = _vague(a.span, what) | _vague(b.span, what)  # such a fit proves nothing
+            checks[Check(a.name, b.name, what)] = np.where(vague, np.maximum(found, MISFIT), found)
+        for interval, other in (a, b), (b, a):
+            if interval.route.is_interval:
+                checks[Check(a.name, b.name, "last digit")] = _last_digit_gap(interval, other)
     return checks
 
 
-def gives_z(reading: Reading) -> Mask:
-    return ~np.isnan(reading.result.z)
+# Conflicts.
 
 
 def far_apart(a: Reading, b: Reading) -> Mask:
-    """Rows in which no result of b is even roughly the size of one of a's."""
-    far = []
-    for ours, theirs in product(*([sizes(span.z) for span in each.spans] for each in (a, b))):
-        smaller, distance = np.minimum(ours[1], theirs[1]), apart(ours, theirs)
-        same = a.route.kind == b.route.kind == "printed"
-        room = 1e-3 + (_SAME_EFFECT - 1) * smaller if same else 0.6 + 0.3 * smaller
-        far.append(~(distance <= room))
-    return np.asarray(np.logical_and.reduce(far) & gives_z(a) & gives_z(b))
+    """Rows in which no z-score of b is even roughly as large as one of a.
+
+    Beside z = 3.0 from an estimate and its error, z = 2.5 from a p-value is near, and 1.0 is far.
+    """
+    both_printed = a.route.kind == b.route.kind == "printed"
+    constant, share = _SAME_ESTIMATE if both_printed else _OTHER_TEST
+    near = []
+    for ours, theirs in product(a.spans, b.spans):
+        x, y = ours.z.absolute(), theirs.z.absolute()
+        near.append(x.distance(y) <= constant + share * np.minimum(x.high, y.high))
+    return ~any_rows(near) & a.has_z & b.has_z
 
 
 def opposed(a: Reading, b: Reading) -> Mask:
-    """Rows in which b has the other sign, and neither rounding nor adjustment explains that."""
-    ours, found, agrees = a.spans[0], [], []
+    """Rows in which b has the other sign, and neither rounding nor adjustment explains that.
+
+    An adjusted z of 0.3 may stand beside counts that give -0.4, but not beside -0.3 or -2.
+    """
+    clear, same_sign = [], []
     for span in b.spans:
-        both = np.abs([ours.result.z, span.result.z])  # rounding may lose a sign, but turns none
-        clear = (both.min(axis=0) > 0) & (both.max(axis=0) > 0.1)
-        if b.route.kind == "raw" or b.name == "middle":  # these may be crude, or on another scale
-            far = (both.sum(axis=0) >= 1) & (b.route.kind == "raw")
-            clear &= far | (z_gap(ours, span) <= FIT)
-        found.append(clear)
-        agrees.append(span.result.z * a.result.z > 0)
-    return np.asarray(np.any(found, axis=0) & ~np.any(agrees, axis=0) & gives_z(a))
+        sizes = np.abs([a.span.result.z, span.result.z])
+        # Rounding may turn a z-score into 0, but it never turns its sign.
+        signed = (sizes.min(axis=0) > 0) & (sizes.max(axis=0) > _CLEAR_SIGN)
+        if b.route.kind == "raw":  # these may be crude, while a is adjusted
+            signed &= (sizes.sum(axis=0) >= _BEYOND_ADJUSTMENT) | (z_gap(a.span, span) <= FIT)
+        elif b.route.kind == "middle":  # the limits may be on another scale
+            signed &= z_gap(a.span, span) <= FIT
+        clear.append(signed)
+        same_sign.append(span.result.z * a.result.z > 0)
+    return any_rows(clear) & ~any_rows(same_sign) & a.has_z
+
+
+#: "sign" and "grave" stop the reading in any row, "size" only in most rows, and "mild" never.
+Severity = Literal["sign", "grave", "size", "mild"]
+
+
+class Conflict(NamedTuple):
+    """Rows in which other columns contradict the reading that was used."""
+
+    used: Reading
+    rows: Mask
+    witness: str  #: The other columns, in words.
+    severity: Severity
+    advice: str = ""
+    compared: int = 0  #: In how many rows the two could be compared.
+
+    @property
+    def stops(self) -> bool:
+        if self.severity == "size":
+            return bool(self.rows.sum() > max(1, self.compared / 2))
+        return self.severity != "mild"
+
+    @property
+    def message(self) -> str:
+        """What disagrees and what to do. It follows the word "the"."""
+        used = self.used
+        what = "signs" if self.severity == "sign" else "z-scores"
+        advice = self.advice or (
+            f"Check the cells and {option('scale')}, or choose the columns, as with "
+            f"{role_option('estimate')} and {role_option('se')}, or {role_option('z')}"
+        )
+        source = used.cells.titles([*used.route.roles, *used.signs[:1]])
+        where = used.cells.where(self.rows)
+        return f"{what} from {source} disagree with {self.witness} in {where}. {advice}"
+
+
+def _with_column_of_signs(used: Reading, rows: Mask, role: str) -> Iterator[Conflict]:
+    """Conflicts with one column that gives a sign, though it may give no z-score."""
+    column = used.cells.columns[role]
+    words = present(column.text)
+    if role == "sign" and column.faults and used.never_negative and words.n_unique() > 1:
+        witness = f"column {column.title}, whose cells ({distinct(words)}) are no signs,"
+        advice = "Write + and - there, or rename the column"
+        yield Conflict(used, rows & column.rows_with(), witness, "sign", advice)
+    # A column with no negative cell may have lost its signs, or hold a constant code.
+    theirs = np.sign(on_test_scale(role, used.cells.values, used.convention))
+    meant = (words != "1").any() if role == "sign" else used.convention.scale == "ratio"
+    if meant or (theirs < 0).any():
+        advice = ""
+        if used.never_negative:
+            advice = f"If the signs are in that column, give {role_option('sign', column.header)}"
+        wrong = rows & (theirs * used.result.z < 0)
+        yield Conflict(used, wrong, f"column {column.title}", "sign", advice)
+
+
+def _with_signs(used: Reading, rows: Mask) -> Iterator[Conflict]:
+    """Conflicts with the columns that give only a sign."""
+    values, witnesses = used.cells.values, ["sign", "estimate"]
+    if used.route.kind == "statistic" and used.never_negative and not used.signs:
+        # The statistic may have lost its signs, so weaker evidence counts too.
+        witnesses.append("correlation")
+        if "mean1" in values and "mean2" in values:
+            wrong = rows & (used.result.z > 0) & (values["mean1"] < values["mean2"])
+            means = used.cells.titles(["mean1", "mean2"])
+            yield Conflict(used, wrong, f"columns {means}", "sign", "Add a column of signs")
+    for role in witnesses:
+        if role in values and role not in (*used.route.roles, *used.signs[:1]):
+            yield from _with_column_of_signs(used, rows, role)
+
+
+def _has_own_signs(reading: Reading) -> bool:
+    lost = reading.route.may_be_t and reading.never_negative
+    return not (reading.signs or reading.route.unsigned or lost)
+
+
+def _severity_of_size(used: Reading, other: Reading) -> Severity | None:
+    """How bad it is if the other z-scores are far from those used. None means no conflict."""
+    route = other.route
+    if route.only_checks or (route.needs_df and "df" not in other.values):
+        return None
+    if route.kind == "printed":
+        # The user may have named other columns, or ``choose`` may have preferred the p-value.
+        overruled = not other.usable or used.route.kind == "pvalue"
+        return None if overruled else "grave"
+    if route.kind == "raw":
+        return "mild"
+    return "grave" if route.is_z else "size"
+
+
+def conflicts(
+    used: Reading, rows: Mask, readings: Sequence[Reading], revman: bool
+) -> Iterator[Conflict]:
+    """Compare the reading that these rows use with all other columns. Some results have no rows."""
+    yield from _with_signs(used, rows)
+    adjusted = revman or fits(used.column.header, "a(or|hr|rr) adj.*")
+    lost_signs = used.route.kind == "statistic" and used.never_negative
+    for other in readings:
+        if other is used:
+            continue
+        if _has_own_signs(other):
+            advice = ""
+            if lost_signs and other.route.offers_signs:
+                flag = role_option("sign", other.column.header)
+                advice = f"Name a column of signs, as with {flag}"
+            crude = adjusted and other.route.kind == "raw"  # adjustment can turn a sign
+            wrong = rows & opposed(used, other)
+            yield Conflict(used, wrong, other.title, "mild" if crude else "sign", advice)
+        if severity := _severity_of_size(used, other):
+            wrong, compared = rows & far_apart(used, other), int((rows & other.has_z).sum())
+            yield Conflict(used, wrong, other.title, severity, compared=compared)

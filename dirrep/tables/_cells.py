@@ -1,4 +1,4 @@
-"""From cells of text to numbers that know how exact they are, and what is wrong with them."""
+"""Stage 3: from cells of text to numbers, with their rounding and their faults."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -17,7 +17,12 @@ from ._errors import TableError
 from ._layouts import DATA, MISSING, scale_in
 from .files import Grid
 
-Mask = NDArray[np.bool_]
+Mask = NDArray[np.bool_]  #: One flag for each row.
+
+
+def any_rows(masks: Iterable[Mask]) -> Mask:
+    """The rows that are in any of these masks, of which there must be at least one."""
+    return np.asarray(np.logical_or.reduce(list(masks)))
 
 
 class Problem(Enum):
@@ -37,14 +42,20 @@ class Fault(NamedTuple):
     text: str  #: It follows the quoted cell in a message, as in "must be above 0".
     kind: Problem = Problem.OTHER
 
+    def within(self, rows: Mask) -> "Fault":
+        """The same fault, in these rows only."""
+        return self._replace(rows=self.rows & rows)
+
 
 COUNTS = {"events1", "nonevents1", "events2", "nonevents2", "n1", "n2", "n"}
-_EXACT = {*COUNTS, "df", "sign", "tails", "level"}
+_EXACT = {*COUNTS, "df", "sign", "tails", "level"}  # these are never rounded
 _PVALUES = {"p", "p_up", "p_down"}
 _TO_MINUS = str.maketrans(dict.fromkeys("−–—‐‑‒﹣－", "-"))
 _MISSING = set(MISSING)
-_USUAL_MISSING = ["NA", "#NA", "NaN", "."]
+_USUAL_MISSING = ["NA", "#NA", "NaN", "."]  # passed over without the cost of tidying
+_NEAR_UNDERFLOW = 1e-300  # a double loses digits soon below this
 
+#: For each role, which values are impossible, and what to say of them.
 _Check = tuple[Callable[[Array], Mask], str]
 _CHECKS: dict[str, _Check] = {
     **dict.fromkeys(COUNTS, (lambda x: (x < 0) | (x % 1 > 0), "must be a whole number, 0 or more")),
@@ -79,6 +90,7 @@ def present(text: pl.Series) -> pl.Series:
 
 
 def holds(text: pl.Series, pattern: str) -> Mask:
+    """Which cells contain a match of the regular expression."""
     return text.str.contains(pattern).fill_null(False).to_numpy()
 
 
@@ -88,7 +100,11 @@ def distinct(text: pl.Series, most: int = 5) -> str:
 
 
 def rounding(text: pl.Series) -> Array:
-    """Half a unit in the last place written."""
+    """Half a unit in the last place written.
+
+    >>> rounding(pl.Series(["0.25", "12", "1.5e-3"])).round(6).tolist()
+    [0.005, 0.5, 5e-05]
+    """
     text = text.cast(pl.String)
     power = 2.0 - text.str.len_bytes().fill_null(2).to_numpy()  # right for 0.123, as most are
     if (rows := np.flatnonzero(~text.str.starts_with("0.").fill_null(True).to_numpy())).size:
@@ -102,9 +118,11 @@ def rounding(text: pl.Series) -> Array:
 
 @dataclass(frozen=True)
 class Column:
+    """The cells of one role, as text and as numbers."""
+
     role: str
     header: str
-    title: str
+    title: str  #: What messages call it.
     text: pl.Series
     #: NaN where a cell is missing or faulty. A p-value is held as its logarithm.
     value: Array
@@ -117,10 +135,12 @@ class Column:
             return np.zeros(len(self.value))
         slack = rounding(self.text)
         if self.role in _PVALUES:
-            return np.asarray(-np.log1p(-np.fmin(slack / np.exp(np.fmax(self.value, -700)), 0.5)))
+            p = np.exp(np.fmax(self.value, -700))  # no smaller, so that it is not 0
+            return np.asarray(-np.log1p(-np.fmin(slack / p, 0.5)))  # on the scale of log p
         return slack
 
     def faulted(self, wrong: Mask, text: str, kind: Problem = Problem.OTHER) -> "Column":
+        """A copy with one more fault, and with no value in those rows."""
         if not wrong.any():
             return self
         value = np.where(wrong, np.nan, self.value)
@@ -129,9 +149,10 @@ class Column:
     def rows_with(self, kind: Problem | None = None) -> Mask:
         """Where there is this kind of fault, or any."""
         masks = (fault.rows for fault in self.faults if kind in (None, fault.kind))
-        return np.asarray(np.logical_or.reduce([np.zeros(len(self.value), bool), *masks]))
+        return any_rows([np.zeros(len(self.value), bool), *masks])
 
     def complaint(self, rows: NDArray[np.integer], fault: Fault) -> str:
+        """A message that quotes the first faulty cell. ``rows`` has the rows' numbers."""
         first, others = int(fault.rows.argmax()), int(fault.rows.sum()) - 1
         cell = self.text[first]
         return (
@@ -147,11 +168,27 @@ class Cells(NamedTuple):
     rows: NDArray[np.integer]
     columns: Mapping[str, Column]
 
+    @property
+    def values(self) -> dict[str, Array]:
+        return {role: column.value for role, column in self.columns.items()}
+
+    @property
+    def error(self) -> Column | None:
+        """The standard error, or else the variance."""
+        return self.columns.get("se") or self.columns.get("variance")
+
+    @property
+    def pvalue(self) -> Column | None:
+        """The p-value, or else minus its logarithm."""
+        return self.columns.get("p") or self.columns.get("log10p")
+
     def titles(self, roles: Iterable[str]) -> str:
+        """These roles' columns, for a message."""
         return listed(dict.fromkeys(self.columns[role].title for role in roles))
 
     def where(self, mask: Mask) -> str:
-        return f"row{'s' * bool(mask.sum() > 1)} {listed(self.rows[mask])}"
+        """These rows, for a message."""
+        return f"{'rows' if mask.sum() > 1 else 'row'} {listed(self.rows[mask])}"
 
 
 def _grouped(mark: str) -> str:
@@ -161,7 +198,10 @@ def _grouped(mark: str) -> str:
 
 
 def _proved_marks(text: pl.Series) -> str:
-    """The marks that some cell uses where only a decimal mark can stand."""
+    """The marks that some cell uses where only a decimal mark can stand.
+
+    "1,25" proves a decimal comma, but "1,250" proves nothing.
+    """
     cells, number = pl.lit(text), r"^[-+−–]?[\d., ]*[%s]\d+(?:[eE][-+−]?\d+)?$"
     proofs = (cells.str.contains(number % m) & ~cells.str.contains(_grouped(m)) for m in ".,")
     found = pl.select(proof.any().alias(mark) for mark, proof in zip(".,", proofs, strict=True))
@@ -177,6 +217,7 @@ class Notation(NamedTuple):
 
     @classmethod
     def of(cls, grid: Grid, columns: Iterable[pl.Series], given: str | None) -> "Notation":
+        """The notation of these columns of a grid."""
         if given not in (None, ".", ","):
             raise TableError(f"{option('decimal')} must be '.' or ',', not {quoted(given)}")
         text = [column.cast(pl.String) for column in columns] or [pl.Series(dtype=pl.String)]
@@ -184,11 +225,15 @@ class Notation(NamedTuple):
 
 
 def _with_points(text: pl.Series, count: bool, notation: Notation) -> tuple[pl.Series, list[Fault]]:
-    """Rewrite tidy cells with a decimal point and no thousands separators."""
+    """Rewrite tidy cells with a decimal point and no thousands separators.
+
+    The decimal mark is the user's, or else the one that this column proves, or else the table's.
+    """
     text = text.str.replace_all(r"(\d)[ '’](\d{3})\b", "${1}${2}")
-    commas, mark = holds(text, r",\d"), notation.given or _proved_marks(text) or notation.marks
+    commas = holds(text, r",\d")
+    mark = notation.given or _proved_marks(text) or notation.marks
     unsure = f"may or may not hold thousands; give {option('decimal')}"
-    if len(mark) == 2:
+    if mark == ".,":
         return text, [Fault(commas, "has a decimal comma, but other cells have points; use one")]
     if not mark and count and notation.delimiter == ";":
         return text, [Fault(commas | holds(text, r"\.\d"), unsure)]
@@ -205,43 +250,57 @@ def _with_points(text: pl.Series, count: bool, notation: Notation) -> tuple[pl.S
     return text, [Fault(stray, f"does not use the table's decimal mark; give {option('decimal')}")]
 
 
+def _parse_slowly(role: str, text: pl.Series, notation: Notation) -> tuple[Array, list[Fault]]:
+    """Read cells with words, commas or other signs. A cell gets only the first fault that fits."""
+    cells = tidy(text)
+    words = {word: n for n, group in DATA["words"].get(role, {}).items() for word in group}
+    if words:
+        cells = cells.replace(words)
+    sound = ~cells.is_in(MISSING).to_numpy()
+    cells, of_notation = _with_points(cells, role in COUNTS, notation)
+    if role == "level":
+        cells = cells.str.strip_suffix("%")
+    values = cells.cast(pl.Float64, strict=False)
+    advice = "is a bound, not a value; give the value itself"
+    bound = Fault(holds(cells, "^[<>≤≥]"), advice, Problem.BOUND)
+    if role == "sign":
+        unread = Fault(values.is_null().to_numpy(), "is no sign; write + or -", Problem.NO_SIGN)
+    else:
+        unread = Fault(values.is_null().to_numpy(), "is not a number")
+    faults = []
+    for fault in bound, *of_notation, unread:
+        faults.append(fault.within(sound))
+        sound = sound & ~fault.rows
+    return np.where(sound, values.to_numpy(), np.nan), faults
+
+
 def _parse(role: str, text: pl.Series, notation: Notation) -> tuple[Array, list[Fault]]:
     """Most columns need only a cast; otherwise the cells that failed it get a closer look."""
     if text.dtype.is_numeric():
         return text.cast(pl.Float64).to_numpy(), []
     cast = text.cast(pl.Float64, strict=False)
-    doubtful = "," in notation.marks or (role in COUNTS and holds(text, r"\.").any())
-    if cast.null_count() == text.null_count() and not doubtful:
+    may_be_thousands = "," in notation.marks or (role in COUNTS and holds(text, r"\.").any())
+    if cast.null_count() == text.null_count() and not may_be_thousands:
         return cast.to_numpy(), []
-    odd = ((cast.is_null() | doubtful) & ~text.is_in(_USUAL_MISSING)).arg_true()
-    if odd.is_empty():
+    odd = ((cast.is_null() | may_be_thousands) & ~text.is_in(_USUAL_MISSING)).arg_true().to_numpy()
+    if not odd.size:
         return cast.to_numpy(), []
-    cells = tidy(text.gather(odd))
-    words = {word: n for n, group in DATA["words"].get(role, {}).items() for word in group}
-    cells = cells.replace(words) if words else cells
-    absent = cells.is_in(MISSING).to_numpy()
-    cells, faults = _with_points(cells, role in COUNTS, notation)
-    numbers = cells.str.strip_suffix("%" * (role == "level")).cast(pl.Float64, strict=False)
-    unread = Fault(numbers.is_null().to_numpy(), "is not a number")
-    if role == "sign":
-        unread = Fault(unread.rows, "is no sign; write + or -", Problem.NO_SIGN)
-    advice = "is a bound, not a value; give the value itself"
-    faults = [Fault(holds(cells, "^[<>≤≥]"), advice, Problem.BOUND), *faults, unread]
-    values, spread, left = cast.to_numpy(writable=True), [], ~absent
-    for fault in faults:
+    values, faults = cast.to_numpy(writable=True), []
+    values[odd], odd_faults = _parse_slowly(role, text.gather(odd), notation)
+    for fault in odd_faults:
         rows = np.zeros(len(text), bool)
-        rows[odd.to_numpy()[fault.rows & left]] = True
-        spread.append(fault._replace(rows=rows))
-        left = left & ~fault.rows
-    values[odd.to_numpy()] = np.where(left, numbers.to_numpy(), np.nan)
-    return values, spread
+        rows[odd] = fault.rows
+        faults.append(fault._replace(rows=rows))
+    return values, faults
 
 
 def _logarithms(column: Column) -> Array:
-    """Taken from the digits where a double underflows."""
+    """The logarithms of p-values. That of a cell such as 1e-400 is taken from its digits."""
     result = np.log(column.value)
-    tiny = np.flatnonzero(column.value < 1e-300)
-    for index, cell in zip(tiny, tidy(column.text.gather(tiny)) if tiny.size else (), strict=True):
+    tiny = np.flatnonzero(column.value < _NEAR_UNDERFLOW)
+    if not tiny.size:
+        return np.asarray(result)
+    for index, cell in zip(tiny, tidy(column.text.gather(tiny)), strict=True):
         parts = re.fullmatch(r"\+?([\d.]+)(?:e([-+]?\d{1,12}))?", cell.replace(",", "."))
         if parts and (figures := parts[1].replace(".", "").lstrip("0")):
             exponent = int(parts[2] or 0) - len(parts[1].partition(".")[2]) + len(figures)
@@ -262,6 +321,7 @@ def _signs(column: Column) -> Column:
 
 
 def numbers(role: str, grid: Grid, index: int, text: pl.Series, notation: Notation) -> Column:
+    """Read the cells of the grid's column ``index``, and check them as their role requires."""
     values, faults = _parse(role, text, notation)
     column = Column(role, grid.headers[index], grid.title(index), text, values)
     for fault in faults:

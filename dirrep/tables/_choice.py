@@ -1,49 +1,57 @@
-"""Stage 4b: set stale readings aside, and give each row the best of the rest."""
+"""Stage 6: set stale readings aside, give each row the best of the rest, and account for that."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..base._types import Array
 from ..base._wording import option
-from ._agreement import (
-    FIT,
-    MISFIT,
-    apart,
-    effect_gap,
-    far_apart,
-    gap,
-    gives_z,
-    opposed,
-    sizes,
-    z_gap,
-)
-from ._cells import Mask, distinct, present
+from ._agreement import FIT, MISFIT, Conflict, conflicts, effect_gap, far_apart, gap, opposed, z_gap
+from ._cells import Mask
 from ._errors import Notes
-from ._layouts import fits
-from ._readings import Reading
+from ._readings import Range, Reading
 from ._roles import role_option
-from ._routes import sign_of
+
+_UNRELATED = 0.15  # a correlation with a larger gap to every other reading is not the effect
+_NEAR_WELCH = 0.15  # a printed z further from the arms' own, relatively and absolutely, is not it
+_FINER = 4  # a statistic replaces an estimate only if its range is this many times narrower,
+_WORTH_REPLACING = 0.05  # and if that changes z by more than this share
+_LARGEST_FISHER = 1.25  # Fisher's z of a correlation of 0.85; few studies report more
+_LOPSIDED = 0.5  # how far an estimate may be from its interval's middle, in standard errors
+_COARSE = 0.3  # the share of an interval's width that rounding may leave open
+_MOST_SLACK = 0.25  # whole numbers are often exact, so their slack of 0.5 is not taken in full
 
 
 class Choice(NamedTuple):
+    """The readings of a table, and the one that each row takes."""
+
     readings: Sequence[Reading]
-    used: NDArray[np.intp]  #: Each row's reading, or -1.
+    used: NDArray[np.intp]  #: The index of each row's reading, or -1 if it has none.
 
     def parts(self) -> Iterator[tuple[Reading, Mask]]:
+        """Each reading that is used, with its rows."""
         for index, reading in enumerate(self.readings):
             if (rows := self.used == index).any():
                 yield reading, rows
 
-    def field(self, name: str) -> Array:
+    def field(self, name: Literal["z", "effect", "se", "df"]) -> Array:
         """A field of the rows' results, with NaN where a row has none."""
         values = np.full(len(self.used), np.nan)
         for reading, rows in self.parts():
             if (theirs := getattr(reading.result, name)) is not None:
                 values[rows] = theirs[rows]
         return values
+
+    def conflicts(self, *, revman: bool = False) -> list[Conflict]:
+        """Where other columns contradict the reading that a row takes."""
+        return [
+            conflict
+            for used, rows in self.parts()
+            for conflict in conflicts(used, rows, self.readings, revman)
+            if conflict.rows.any()
+        ]
 
     def headers(self) -> dict[str, str]:
         """The header of each role that some row's z-score rests on."""
@@ -55,238 +63,225 @@ class Choice(NamedTuple):
         }
 
     def how(self) -> str:
+        """The formulas in words, each with its rows if there are several."""
         parts = list(self.parts())
-        return "; ".join(
-            f"z = {reading.how}" + f" in {reading.cells.where(rows)}" * (len(parts) > 1)
-            for reading, rows in parts
-        )
+        if len(parts) == 1:
+            return f"z = {parts[0][0].how}"
+        return "; ".join(f"z = {used.how} in {used.cells.where(rows)}" for used, rows in parts)
 
 
-def _stale(reading: Reading, readings: Sequence[Reading], computed: bool) -> bool:
-    """Is it left over from another analysis? Two readings that agree outvote a third."""
-    interval = next((each for each in readings if each.name == "interval"), None)
-    if reading.name == "correlation":  # a table may hold a correlation that is not its effect
-        others = [each for each in readings if each is not reading and each.usable]
-        near = [np.fmin(gap(reading, each), gap(reading, each, effect=True)) for each in others]
-        least = np.fmin.reduce(near) if near else np.empty(0)
-        return bool((least > 0.15).sum() > (least <= 0.15).sum())
-    if computed and interval and reading is not interval and reading.name != "middle":
-        if reading.route.kind == "printed":
-            return bool((gap(reading, interval) > FIT).any() or opposed(interval, reading).any())
-        return bool(reading.route.kind == "raw" and far_apart(interval, reading).any())
-    if reading.route.kind != "printed" or (computed and reading is interval):
+# Stale readings: columns that are left over from another analysis.
+
+
+def _unrelated(reading: Reading, readings: Sequence[Reading]) -> bool:
+    """Whether in most rows it is near no other reading, like a correlation that is a moderator."""
+    least = np.full(len(reading.cells.rows), np.nan)
+    for other in readings:
+        if other is not reading and other.usable:
+            least = np.fmin.reduce([least, gap(reading, other), gap(reading, other, effect=True)])
+    return bool((least > _UNRELATED).sum() > (least <= _UNRELATED).sum())
+
+
+def _stale_in_revman(reading: Reading, interval: Reading) -> bool:
+    """RevMan computed the interval, so one row that contradicts it shows a column to be stale."""
+    if reading is interval:
         return False
-    for rival in readings:
-        if rival is not reading and rival.route.kind == "printed":
-            off = gap(reading, rival)
-            wrong = far_apart(rival, reading) if reading is interval else off > MISFIT
-            votes = np.zeros(len(off), int)
-            for third in readings:
-                if third.route.kind != "printed" and third.name != "middle":
-                    ours, theirs = gap(reading, third), gap(rival, third)
-                    votes += (theirs <= FIT) & (ours > MISFIT) & wrong
-                    votes -= (ours <= FIT) & (theirs > MISFIT)
-            if (votes >= 0).all() and 2 * np.count_nonzero(votes) > max(2, (off >= 0).sum()):
-                return True
-    return False
+    if reading.route.kind == "printed":
+        return bool((gap(reading, interval) > FIT).any() or opposed(interval, reading).any())
+    return reading.route.kind == "raw" and bool(far_apart(interval, reading).any())
 
 
-def without_stale(readings: Sequence[Reading], computed: bool, notes: Notes) -> list[Reading]:
-    """The columns that the user chose are kept, since those are then the only usable ones."""
+def _outvoted(reading: Reading, rival: Reading, readings: Sequence[Reading]) -> bool:
+    """Whether other columns side with the rival in most rows, at least two, and never against it.
+
+    Here the p-value sides with the interval, so the standard error is outvoted::
+
+        md     se    lower  upper  p
+         3.00  0.80   1.04   4.96  0.0027
+        -2.00  1.30  -3.96  -0.04  0.0455
+    """
+    between = gap(reading, rival)
+    # An interval need not be a normal one, so it must be further off.
+    differs = far_apart(rival, reading) if reading.route.is_interval else between > MISFIT
+    votes = np.zeros(len(between), int)
+    for third in readings:
+        if third.route.kind not in ("printed", "middle"):
+            ours, theirs = gap(reading, third), gap(rival, third)
+            votes[(theirs <= FIT) & (ours > MISFIT) & differs] += 1
+            votes[(ours <= FIT) & (theirs > MISFIT)] -= 1
+    against, compared = np.count_nonzero(votes), np.count_nonzero(~np.isnan(between))
+    return bool((votes >= 0).all() and against >= 2 and against > compared / 2)
+
+
+def _stale(reading: Reading, readings: Sequence[Reading], revman: bool) -> bool:
+    if reading.route.incidental:
+        return _unrelated(reading, readings)
+    interval = next((each for each in readings if each.route.is_interval), None)
+    if revman and interval:
+        return _stale_in_revman(reading, interval)
+    printed = [each for each in readings if each.route.kind == "printed"]
+    rivals = [each for each in printed if each is not reading]
+    return reading in printed and any(_outvoted(reading, rival, readings) for rival in rivals)
+
+
+def without_stale(readings: Sequence[Reading], revman: bool, notes: Notes) -> list[Reading]:
+    """Drop the stale readings, but never all usable ones: the user may have chosen those."""
     usable = [reading for reading in readings if reading.usable]
-    stale = [each for each in readings if usable != [each] and _stale(each, readings, computed)]
+    stale = [each for each in readings if usable != [each] and _stale(each, readings, revman)]
     if all(reading in stale for reading in usable):
         stale = [reading for reading in stale if not reading.usable]
     for reading in stale:
-        note = notes.remark if computed or reading.name == "correlation" else notes.warn
+        note = notes.remark if revman or reading.route.incidental else notes.warn
         note(f"The other columns do not bear out {reading.title}, so that was set aside.")
     return [reading for reading in readings if reading not in stale]
 
 
-def _width(reading: Reading) -> Array:
-    low, high = reading.spans[0].z
-    return high - low
+# The choice.
 
 
 def _from_arms(printed: Reading, means: Reading) -> Mask:
     """The rows whose printed result is the arms' mean difference, and so a t-statistic."""
-    ours = printed.spans[0]
-    gaps: dict[str | None, list[Array]] = {}
+    fitting: dict[str | None, Mask] = {}
     for span in means.spans:
-        gaps.setdefault(span.result.measure, []).append(z_gap(ours, span))
-    fitting = {name: np.fmin.reduce(each) <= FIT for name, each in gaps.items()}
-    same = fitting["mean difference"] & (ours.effect is not None)
-    # Where the spread is near 1, a standardised difference passes for a plain one.
-    same &= same.sum() >= max(rows.sum() for rows in fitting.values())
-    return np.asarray(same & np.isclose(ours.result.z, means.spans[1].result.z, 0.15, 0.15))
+        fit = z_gap(printed.span, span) <= FIT
+        fitting[span.result.measure] = fitting.get(span.result.measure, fit) | fit
+    same = fitting["mean difference"]
+    # Where the spread is near 1, a standardised difference passes for a plain one in some rows.
+    if printed.span.effect is None or any(rows.sum() > same.sum() for rows in fitting.values()):
+        return np.zeros(len(same), bool)
+    wald = means.spans[1].result.z  # the difference over its unpooled error
+    return np.asarray(same & np.isclose(printed.span.result.z, wald, _NEAR_WELCH, _NEAR_WELCH))
 
 
 def _hidden_t(printed: Reading, p: Reading, readings: Sequence[Reading]) -> Mask:
-    """Rows whose estimate / se is a t-statistic, of which only the p-value knows the degrees of
-    freedom: the table prints that statistic, or an interval that is wider than a normal one."""
+    """Rows whose estimate / se is a t-statistic, and only the p-value shows its distribution.
+
+    The table must print that statistic, or an interval that is wider than a normal one::
+
+        Estimate  Std. Error  t value  Pr(>|t|)
+        2.571     1.000       2.571    0.0500      z is 1.96, and not 2.571
+    """
 
     def smaller(other: Reading) -> Mask:
         return (np.abs(other.result.z) < np.abs(printed.result.z)) & (gap(printed, other) > MISFIT)
 
     shown = np.zeros(len(p.cells.rows), bool)
-    for other in readings if printed.result.df is None and printed.name != "interval" else ():
-        if other.name in ("t", "statistic"):
+    if printed.result.df is not None or printed.route.is_interval:
+        return shown
+    for other in readings:
+        if other.route.may_be_t:
             shown |= gap(printed, other) <= FIT
-        elif other.name == "interval":
+        elif other.route.is_interval:
             shown |= smaller(other)
-    return np.asarray(shown & smaller(p)) if shown.any() else shown
+    return shown & smaller(p) if shown.any() else shown
+
+
+def _has_more_digits(later: Reading, earlier: Reading) -> Mask:
+    """Rows in which both give the same test, but rounding has spoilt the earlier one.
+
+    ::
+
+        b      se     p
+        0.016  0.003  2.976e-10      z is 6.3, and not 5.3
+    """
+    size = np.abs(earlier.result.z)
+    finer = _FINER * later.span.z.width < earlier.span.z.width
+    matters = Range(size, size).distance(later.span.z.absolute()) > _WORTH_REPLACING * size
+    same_sign = earlier.result.z * later.result.z > 0
+    return np.asarray(finer & matters & same_sign & (z_gap(earlier.span, later.span) <= FIT))
+
+
+def _more_exact(later: Reading, earlier: Reading, readings: Sequence[Reading]) -> Mask:
+    """The rows in which a later reading gives the test of an earlier one more exactly."""
+    rows = np.zeros(len(later.cells.rows), bool)
+    if later.route.welch and earlier.result.df is None and later.result.df is not None:
+        rows |= _from_arms(earlier, later)
+    if later.route.kind == "pvalue" and not later.convention.normal:
+        rows |= _hidden_t(earlier, later, readings)
+    if later.route.kind in ("statistic", "pvalue"):
+        rows |= _has_more_digits(later, earlier)
+    return rows
 
 
 def choose(readings: Sequence[Reading]) -> Choice:
     """A row takes its first reading, unless a later one gives the same test more exactly."""
-    index = np.full(len(readings[0].cells.rows), -1)
-    for number, later in enumerate(readings):
-        if not later.usable:
-            continue
-        better = (index < 0) & gives_z(later)
-        for earlier, rows in Choice(readings, index).parts():
-            ours = earlier.spans[0]
-            if later.name == "means" and earlier.result.df is None and later.result.df is not None:
-                better |= rows & _from_arms(earlier, later)
-            elif later.route.kind == "size" and not later.convention.normal:
-                better |= rows & _hidden_t(earlier, later, readings)
-            if later.route.kind in ("statistic", "size"):
-                size, finer = np.abs(earlier.result.z), 4 * _width(later) < _width(earlier)
-                off = apart((size, size), sizes(later.spans[0].z)) > 0.05 * size
-                alike = earlier.result.z * later.result.z > 0
-                better |= rows & finer & off & alike & (z_gap(ours, later.spans[0]) <= FIT)
-        index = np.where(better & gives_z(later), number, index)
-    return Choice(readings, index)
+    used = np.full(len(readings[0].cells.rows), -1)
+    for index, later in enumerate(readings):
+        if later.usable:
+            takes = used < 0
+            for earlier, rows in Choice(readings, used).parts():
+                takes |= rows & _more_exact(later, earlier, readings)
+            used = np.where(takes & later.has_z, index, used)
+    return Choice(readings, used)
 
 
-_LOPSIDED = 0.5  # how far an estimate may be from its interval's middle, in standard errors
-_COARSE = 0.3  # the share of a z-score that rounding may leave open
+# The account of the choice.
 
 
-class Conflict(NamedTuple):
-    rows: Mask
-    witness: str
-    #: "sign" and "grave" are so in any row, and "size" where it holds in most; "mild" never stops.
-    weight: str
-    compared: int  #: In how many rows the two could be compared.
-    advice: str = ""
-
-    @property
-    def stops(self) -> bool:
-        most = self.rows.sum() > max(1, self.compared / 2)
-        return self.weight in ("sign", "grave") or (self.weight == "size" and bool(most))
+def _warn_of_fisher(z: Reading, rows: Mask, notes: Notes) -> None:
+    small = (np.abs(z.result.z[rows]) < _LARGEST_FISHER).all()
+    if "n" in z.cells.columns and rows.sum() > 1 and small:
+        notes.warn(
+            f"The values in {z.title} are all small. If they are Fisher's transformed "
+            f"correlations, give {role_option('fisher', z.column.header)}."
+        )
 
 
-def _sign_conflicts(used: Reading, rows: Mask) -> Iterator[Conflict]:
-    """With the columns that give only a sign."""
-    columns, z = used.cells.columns, used.result.z
-    values = {role: column.value for role, column in columns.items()}
-    unsigned = not (z < 0).any()
-    lone = used.route.kind == "statistic" and unsigned and not used.signs  # so any hint counts
-    if lone and {"mean1", "mean2"} <= columns.keys():
-        wrong = rows & (z > 0) & (values["mean1"] < values["mean2"])
-        means = used.cells.titles(["mean1", "mean2"])
-        yield Conflict(wrong, f"columns {means}", "sign", 0, "Add a column of signs")
-    for role in "sign", "estimate", *["correlation"] * lone:
-        if role not in columns or role in (*used.route.roles, *used.signs[:1]):
-            continue
-        column = columns[role]
-        theirs = sign_of(role, values, used.convention)
-        advice = f"If the signs are in that column, give {role_option('sign', column.header)}"
-        words = present(column.text)
-        if role == "sign" and column.faults and unsigned and words.n_unique() > 1:
-            witness = f"column {column.title}, whose cells ({distinct(words)}) are no signs,"
-            advice = "Write + and - there, or rename the column"
-            yield Conflict(rows & column.rows_with(), witness, "sign", 0, advice)
-        # A column with no negative cell may have lost its signs, or hold a constant code.
-        stated = (words != "1").any() if role == "sign" else used.convention.scale == "ratio"
-        if stated or (theirs < 0).any():
-            wrong = rows & (theirs * z < 0)
-            yield Conflict(wrong, f"column {column.title}", "sign", 0, advice * unsigned)
-
-
-def conflicts(choice: Choice, computed: bool) -> Iterator[Conflict]:
-    for used, rows in choice.parts():
-        yield from _sign_conflicts(used, rows)
-        header = used.cells.columns[used.route.roles[0]].header
-        crude = computed or fits(header, "a(or|hr|rr) adj.*")  # raw data need not bear that out
-        for other in choice.readings:
-            if other is used:
-                continue
-            kind, compared = other.route.kind, int((rows & gives_z(other)).sum())
-            bare = other.name in ("t", "statistic") and not (other.result.z < 0).any()
-            if not (other.signs or kind == "size" or bare or other.name == "chisq"):
-                source = other.cells.columns[other.route.roles[0]].header
-                unsigned = used.route.kind == "statistic" and not (used.result.z < 0).any()
-                advice = f"Name a column of signs, as with {role_option('sign', source)}"
-                advice *= unsigned and other.name in ("correlation", "statistic", "t")
-                weight = "mild" if crude and kind == "raw" else "sign"
-                yield Conflict(rows & opposed(used, other), other.title, weight, compared, advice)
-            overruled = kind == "printed" and not other.usable  # by the columns that were named
-            overruled |= used.route.kind == "size" and kind == "printed"  # see choose
-            if kind != "hint" and not overruled and (other.name != "t" or "df" in other.values):
-                weight = {"raw": "mild", "printed": "grave"}.get(kind, "size")
-                weight = "grave" if other.name == "z" else weight
-                yield Conflict(rows & far_apart(used, other), other.title, weight, compared)
-
-
-def in_words(conflict: Conflict, choice: Choice) -> str:
-    used = choice.readings[choice.used[conflict.rows.argmax()]]
-    what = "signs" if conflict.weight == "sign" else "z-scores"
-    advice = conflict.advice or (
-        f"Check the cells and {option('scale')}, or choose the columns, as with "
-        f"{role_option('estimate')} and {role_option('se')}, or {role_option('z')}"
-    )
-    source = used.cells.titles([*used.route.roles, *used.signs[:1]])
-    where = used.cells.where(conflict.rows)
-    return f"{what} from {source} disagree with {conflict.witness} in {where}. {advice}"
+def _warn_of_limits(used: Reading, rows: Mask, middle: Reading, notes: Notes) -> None:
+    cells = used.cells
+    lopsided = rows & (effect_gap(used.span, middle.span) > _LOPSIDED)
+    if lopsided.any():
+        notes.warn(
+            f"In {cells.where(lopsided)} the estimate is far from the middle of its interval, so "
+            f"its z-score is doubtful. Check {option('scale')}."
+        )
+    lower, upper = cells.columns["lower"], cells.columns["upper"]
+    slack = np.fmin(np.fmin.reduce([lower.slack, upper.slack, used.column.slack]), _MOST_SLACK)
+    coarse = rows & (2 * slack > _COARSE * (upper.value - lower.value))
+    if coarse.any():
+        notes.warn(
+            f"In {cells.where(coarse)} the limits are rounded too coarsely to give a reliable "
+            "z-score. Give more digits, a standard error or a p-value."
+        )
 
 
 def warn_of_numbers(choice: Choice, notes: Notes) -> None:
-    """What is amiss with the numbers that were used."""
+    """Warn of z-scores that may be Fisher's z, and of lopsided or coarsely rounded intervals."""
+    middle = next((each for each in choice.readings if each.route.kind == "middle"), None)
     for used, rows in choice.parts():
-        lone = used.name == "z" and "n" in used.cells.columns and len(choice.readings) == 1
-        if lone and rows.sum() > 1 and (np.abs(used.result.z[rows]) < 1.25).all():
-            notes.warn(
-                f"The values in {used.title} are all small. If they are Fisher's transformed "
-                f"correlations, give {role_option('fisher', used.cells.columns['z'].header)}."
-            )
-    middle = next((each for each in choice.readings if each.name == "middle"), None)
-    for used, rows in choice.parts():
-        if middle is None or "lower" not in used.route.roles:
-            continue
-        cells = used.cells
-        if (askew := rows & (effect_gap(used.spans[0], middle.spans[0]) > _LOPSIDED)).any():
-            notes.warn(
-                f"In {cells.where(askew)} the estimate is far from the middle of its interval, so "
-                f"its z-score is doubtful. Check {option('scale')}."
-            )
-        lower, upper = cells.columns["lower"], cells.columns["upper"]
-        slack = np.fmin(np.fmin(lower.slack, upper.slack), 0.25)  # whole numbers are often exact
-        slack = np.fmin(slack, cells.columns[used.route.roles[0]].slack)
-        if (coarse := rows & (2 * slack > _COARSE * (upper.value - lower.value))).any():
-            notes.warn(
-                f"In {cells.where(coarse)} the limits are rounded too coarsely to give a reliable "
-                "z-score. Give more digits, a standard error or a p-value."
-            )
+        if used.route.is_z and len(choice.readings) == 1:
+            _warn_of_fisher(used, rows, notes)
+        if middle and "lower" in used.route.roles:
+            _warn_of_limits(used, rows, middle, notes)
+
+
+def _support(used: Reading, rows: Mask, other: Reading) -> Iterator[tuple[str, bool]]:
+    """If the other reading supports these rows: what to call it, and whether it does so exactly."""
+    is_middle = other.route.kind == "middle"
+    between = gap(used, other, effect=is_middle)[rows]
+    if np.isnan(between).all():
+        return
+    exact = not (between > MISFIT).any()
+    contradicts = far_apart(used, other)
+    if other.route.kind == "raw":
+        contradicts |= opposed(used, other)
+    if other.title != used.title and not contradicts[rows & other.has_z].any():
+        yield other.title, exact
+    elif is_middle and exact:
+        yield "the intervals' symmetry", True
 
 
 def confirmation(choice: Choice) -> str:
-    """Which other columns bear the reading out."""
-    exact: dict[str, bool] = {}
+    """Say which other columns support the reading, exactly or roughly."""
+    is_exact: dict[str, bool] = {}
     for used, rows in choice.parts():
         for other in choice.readings:
             if other is not used:
-                off = gap(used, other, effect=other.name == "middle")[rows]
-                amiss = far_apart(used, other) | opposed(used, other) & (other.route.kind == "raw")
-                near = ~amiss[rows & gives_z(other)]
-                if (off >= 0).any() and near.all() and other.title != used.title:
-                    exact[other.title] = exact.get(other.title, True) and not (off > MISFIT).any()
-                elif other.name == "middle" and (off >= 0).any() and not (off > MISFIT).any():
-                    exact["the intervals' symmetry"] = True
-    said = [
-        f"{words} {' and by '.join(titles)}."
-        for words, kind in (("Confirmed by", True), ("Roughly borne out by", False))
-        if (titles := [title for title, same in exact.items() if same == kind])
-    ]
-    return " ".join(said) or "No other column checks this reading."
+                for title, exact in _support(used, rows, other):
+                    is_exact[title] = is_exact.get(title, True) and exact
+    sentences = []
+    if exactly := [title for title in is_exact if is_exact[title]]:
+        sentences.append(f"Confirmed by {' and by '.join(exactly)}.")
+    if roughly := [title for title in is_exact if not is_exact[title]]:
+        sentences.append(f"Roughly borne out by {' and by '.join(roughly)}.")
+    return " ".join(sentences) or "No other column checks this reading."

@@ -1,12 +1,12 @@
-"""Stage 4a: of the conventions that a table may follow, keep the one that its readings bear out.
+"""Stage 5: of the conventions that a table may follow, keep the one under which its readings agree.
 
-Each question lists its candidates. A row backs one candidate against another if some check fits
-under the first and fails under the second.
+Each question lists its candidates, and the table is read under each. A row backs one candidate
+against another if some check fits under the first and fails under the second.
 """
 
 import re
-from collections.abc import Callable, Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,14 +16,19 @@ from ._agreement import FIT, MISFIT, Check, gaps
 from ._cells import Cells, Mask
 from ._errors import Notes, TableError
 from ._layouts import fits, key, scale_in
-from ._readings import first_usable, read, recast
+from ._readings import Range, first_usable, read, with_fisher
 from ._roles import role_option
 from ._routes import Convention
 
 #: What the option `scale` takes. A logged ratio is a difference like any other.
 SCALES = {"ratio": "ratio", "difference": "difference", "log": "difference"}
-_GROSS = 0.2
-_LEVELS = 0.95, 0.9, 0.99, 0.8
+_LEVELS = 0.95, 0.9, 0.99, 0.8  # the usual levels of an interval; the first is presumed
+_GROSS = 0.2  # a wrong scale makes a gap this large, while a smaller one may be a different test
+_SURELY_Z = 2  # Fisher's z is this large only for a correlation above 0.96
+_FEW_DF = 2  # no more than this in any row suggests a chi-square test, and not a t-test
+_ONE_SIDED = re.compile(r"(?i)(one|1)[\W_]*(sided|tail)")
+_LEVEL_IN_HEADER = re.compile(r"(?<![\d.])(\d\d?(?:\.\d+)?) ?%|(?<![\d.])(9[059])(?![\d.])")
+_LEVEL_IN_CAPTION = re.compile(r"(?i)(?<![\d.])(\d\d(?:\.\d+)?) ?% ?(?:ci|cri|cl|conf|cred)")
 
 
 class Stated(NamedTuple):
@@ -33,132 +38,186 @@ class Stated(NamedTuple):
     scale: str | None = None
     confidence: float | None = None
     normal: bool = False
-    computed: bool = False  #: See Layout.
+    revman: bool = False  #: RevMan wrote the table. Its rules are listed in ``meta/_revman.py``.
     log_errors: bool = False  #: The standard error of a ratio is that of its logarithm.
     measure: str = ""  #: The name of the effect measure, if a column gives one.
     caption: str = ""
 
     @property
     def choices(self) -> set[str]:
-        return {*self.named, *(["scale"] if self.scale else [])}
+        """The roles that the user named, and "scale" if that was given."""
+        return {*self.named, "scale"} if self.scale else set(self.named)
 
 
 class Candidate(NamedTuple):
+    """One answer to a question."""
+
     convention: Convention
     says: str
-    #: "open": it stays in doubt until some row speaks against it. "barred": it contradicts a
-    #: header, so evidence for it is a conflict. "side": only evidence for it matters.
-    standing: str = "side"
+    #: "unlikely": it matters only if rows back it. "open": the reading stops unless rows speak
+    #: against it. "barred": it contradicts a header, so the reading stops if rows back it.
+    standing: Literal["unlikely", "open", "barred"] = "unlikely"
 
 
 class Question(NamedTuple):
+    """Something that the table leaves unsaid, and how the user can say it."""
+
     candidates: Sequence[Candidate]  #: The first is presumed.
     advice: str
-    #: Rows that speak for a losing candidate stop the reading, and are not just warned of.
+    #: Rows that back a losing scale stop the reading, and are not just warned of.
     unanimous: bool = False
 
 
 def checked_scale(scale: str | None) -> str | None:
+    """The option `scale`, as "ratio", "difference" or None."""
     if scale is not None and scale not in SCALES:
         choices = ", ".join(SCALES)
         raise TableError(f"{option('scale')} must be one of {choices}, not {quoted(scale)}")
     return scale and SCALES[scale]
 
 
+# The questions. Each gives None if the table does not raise it.
+
+
 def _z_column(cells: Cells, c: Convention, stated: Stated) -> Question | None:
+    """Does a column called z hold z-scores, or Fisher's transformed correlations?
+
+    ::
+
+        z      n   p
+        0.500  39  0.0027      Fisher's z, since 0.5 × sqrt(39 - 3) = 3 gives this p-value
+    """
     columns = cells.columns
-    if "z" not in columns or "z" in stated.named or (np.abs(columns["z"].value) > 2).any():
+    z = columns.get("z")
+    if not z or "z" in stated.named or (np.abs(z.value) > _SURELY_Z).any():
         return None
-    if {"se", "variance", "n", "lower", "estimate"}.isdisjoint(columns):
-        r, z = columns.get("correlation"), columns["z"]
+    if not cells.error and {"n", "lower", "estimate"}.isdisjoint(columns):
+        r = columns.get("correlation")
         if r and np.nanmedian(np.abs(np.tanh(z.value) - r.value) - r.slack - z.slack) <= 0:
             raise TableError(
                 f"{z.title} is Fisher's transformation of {r.title}, and no z-score; name the "
                 f"sample sizes with {role_option('n')}"
             )
         return None
-    lone_error = "estimate" not in columns and not {"se", "variance"}.isdisjoint(columns)
-    title = columns["z"].title
-    fisher = c._replace(fisher=True), f"{title} holds Fisher's transformed correlations"
-    header = columns["z"].header
+    fisher = Candidate(
+        c._replace(fisher=True), f"{z.title} holds Fisher's transformed correlations"
+    )
+    if cells.error and "estimate" not in columns:  # a z-score has no standard error of its own
+        fisher = fisher._replace(standing="open")
     return Question(
-        [
-            Candidate(c, f"{title} holds z-scores"),
-            Candidate(*fisher, "open" if lone_error else "side"),
-        ],
-        f"Give {role_option('z', header)} for z-scores, or {role_option('estimate', header)} for "
-        "Fisher's z",
+        [Candidate(c, f"{z.title} holds z-scores"), fisher],
+        f"Give {role_option('z', z.header)} for z-scores, or "
+        f"{role_option('estimate', z.header)} for Fisher's z",
     )
 
 
-def declared_scale(cells: Cells, stated: Stated) -> str | None:
-    """What the user, the estimate's header or a program's own column of measures says."""
+def _declared_scale(cells: Cells, stated: Stated) -> str | None:
+    """What the user, the estimate's header or RevMan's column of measures says."""
     if stated.scale or "estimate" not in cells.columns:
         return stated.scale
     header = cells.columns["estimate"].header
-    if key(header) == "yi" and {"se", "variance"}.isdisjoint(cells.columns):
+    if key(header) == "yi" and not cells.error:
         return None  # metafor's transf=exp keeps that name, and drops the variance
-    return scale_in(header) or (scale_in(stated.measure) if stated.computed else None)
+    return scale_in(header) or (scale_in(stated.measure) if stated.revman else None)
+
+
+def _limits(cells: Cells) -> Range | None:
+    """The confidence limits, if some row has them."""
+    if "lower" not in cells.columns or "upper" not in cells.columns:
+        return None
+    limits = Range(cells.columns["lower"].value, cells.columns["upper"].value)
+    return limits if (limits.low < limits.high).any() else None
+
+
+def _as_differences(cells: Cells, c: Convention, stated: Stated) -> list[Candidate]:
+    """The conventions under which no effect means 0."""
+    holds, limits = f"{cells.columns['estimate'].title} holds", _limits(cells)
+    candidates = [Candidate(c, f"{holds} differences (or log ratios)")]
+    if limits is None or stated.revman:
+        return candidates
+    if not (limits.low <= 0).any():
+        says = f"{holds} logarithms, but the limits are ratios"
+        candidates.append(Candidate(c._replace(limits="ratio"), says))
+    if not (np.abs(limits) >= 1).any():
+        says = f"{holds} Fisher's z, but the limits do not"
+        candidates.append(Candidate(c._replace(limits="correlation"), says))
+        says = f"{holds} correlations, with Fisher's limits"
+        candidates.append(Candidate(c._replace(scale="correlation"), says))
+    return candidates
+
+
+def _as_ratios(cells: Cells, c: Convention, stated: Stated) -> list[Candidate]:
+    """The conventions under which no effect means 1. An error is the logarithm's or the ratio's."""
+    title, error = cells.columns["estimate"].title, cells.error
+    of_logarithm = c._replace(scale="ratio")
+    of_ratio = of_logarithm._replace(natural_se=True)
+    usual = Candidate(of_logarithm, f"{title} holds raw ratios")
+    if not error or stated.log_errors or fits(error.header, "{log_errors}"):
+        return [usual]
+    if stated.scale or _declared_scale(cells, stated) != "ratio":
+        return [usual, Candidate(of_ratio, f"{title} holds raw ratios, with their own errors")]
+    return [
+        Candidate(of_logarithm, f"{error.title} is the error of the logarithm of {title}"),
+        Candidate(of_ratio, f"{error.title} is the error of the ratio itself", "open"),
+    ]
+
+
+def _ratios_are_plausible(cells: Cells, stated: Stated) -> bool:
+    """Whether positive estimates with no declared scale must be shown not to be ratios."""
+    if limits := _limits(cells):
+        return not (limits.low < 0).any()
+    return stated.revman or scale_in(stated.measure) == "ratio"
 
 
 def _scale(cells: Cells, c: Convention, stated: Stated) -> Question | None:
-    columns = cells.columns
-    if "estimate" not in columns:
+    """Does no effect mean 0 or 1?
+
+    ::
+
+        effect  lower  upper
+        0.500   0.250  1.000      a ratio, since its logarithm is midway between the limits'
+    """
+    estimate = cells.columns.get("estimate")
+    if not estimate:
         return None
-    estimate, declared = columns["estimate"], declared_scale(cells, stated)
-    error = columns.get("se") or columns.get("variance")
-    limits = [columns[role].value for role in ("lower", "upper") if role in columns]
-    has_limits = len(limits) == 2 and bool((limits[0] < limits[1]).any())
-    positive = not (estimate.value < 0).any()
-    small = not (np.abs(limits) >= 1).any()
-
-    def candidate(says: str, standing: str = "side", **changes: object) -> Candidate:
-        return Candidate(c._replace(**changes), f"{estimate.title} holds {says}", standing)  # type: ignore[arg-type]
-
-    differences = [candidate("differences (or log ratios)")]
-    if has_limits and not (stated.computed or (limits[0] <= 0).any()):
-        differences.append(candidate("logarithms, but the limits are ratios", limits="ratio"))
-    if has_limits and small and not stated.computed:
-        differences.append(candidate("Fisher's z, but the limits do not", limits="correlation"))
-        differences.append(candidate("correlations, with Fisher's limits", scale="correlation"))
-    ratios = [candidate("raw ratios", scale="ratio")]
-    if error and not (stated.log_errors or fits(error.header, "{log_errors}")):
-        unsure = declared == "ratio" and not stated.scale
-        ratios.append(
-            candidate("raw ratios, with their own errors", scale="ratio", natural_se=True)
-        )
-        if unsure:
-            says = f"{error.title} is the error of the logarithm of {estimate.title}"
-            ratios[0] = ratios[0]._replace(says=says)
-            says = f"{error.title} is the error of the ratio itself"
-            ratios[1] = ratios[1]._replace(says=says, standing="open")
-    advice = (
-        f"Give {option('scale', 'ratio')} if no effect means 1 (a standard error is then the "
-        f"logarithm's), or {option('scale', 'difference')} if it means 0"
-    )
-    if declared == "ratio" and error:
+    declared = _declared_scale(cells, stated)
+    differences, ratios = _as_differences(cells, c, stated), _as_ratios(cells, c, stated)
+    if declared == "ratio" and cells.error:
         advice = f"Give {option('scale', 'ratio')} for the logarithm's error, or add the intervals"
-    if "is_ratio" in columns and declared != "difference" and not stated.scale:
-        mixed = f"ratios where {columns['is_ratio'].title} names one, and differences elsewhere"
-        return Question(
-            [candidate(mixed, scale="mixed"), differences[0]._replace(standing="open"), *ratios],
-            advice,
+    else:
+        advice = (
+            f"Give {option('scale', 'ratio')} if no effect means 1 (a standard error is then the "
+            f"logarithm's), or {option('scale', 'difference')} if it means 0"
         )
-    if stated.scale or not positive:
-        return Question(ratios if declared == "ratio" else differences, advice)
+    measures = cells.columns.get("is_ratio")
+    if measures and declared != "difference" and not stated.scale:
+        mixed = Candidate(
+            c._replace(scale="mixed"),
+            f"{estimate.title} holds ratios where {measures.title} names one, and differences "
+            "elsewhere",
+        )
+        return Question([mixed, differences[0]._replace(standing="open"), *ratios], advice)
+    ours, others = (ratios, differences) if declared == "ratio" else (differences, ratios)
+    if stated.scale or (estimate.value < 0).any():
+        return Question(ours, advice)
     if declared:
-        ours, others = (ratios, differences) if declared == "ratio" else (differences, ratios)
         return Question([*ours, others[0]._replace(standing="barred")], advice)
-    possible = not (has_limits and (limits[0] < 0).any())
-    if possible and (has_limits or stated.computed or scale_in(stated.measure) == "ratio"):
+    if _ratios_are_plausible(cells, stated):
         ratios[0] = ratios[0]._replace(standing="open")
     return Question([*differences, *ratios], advice, unanimous=True)
 
 
 def _mixture(cells: Cells, c: Convention, stated: Stated) -> Question | None:
-    """Among differences, some of them negative, a few rows may still be ratios."""
+    """Among differences, some of them negative, are a few rows ratios?
+
+    ::
+
+        effect  lower   upper
+         0.500   0.250   1.000      a ratio, so the table is refused
+        -2.000  -3.000  -1.000
+    """
     estimate = cells.columns.get("estimate")
-    if not estimate or c != c._replace(scale="difference", limits=None) or stated.scale:
+    if not estimate or c.scale != "difference" or c.limits or stated.scale:
         return None
     if "lower" not in cells.columns or not (estimate.value < 0).any():
         return None
@@ -168,34 +227,39 @@ def _mixture(cells: Cells, c: Convention, stated: Stated) -> Question | None:
             Candidate(c._replace(scale="ratio"), "it holds raw ratios", "barred"),
         ],
         f"Put the rows on one scale, or give {option('scale', 'difference')}",
-        unanimous=not declared_scale(cells, stated),
+        unanimous=not _declared_scale(cells, stated),
     )
 
 
 def _degrees(cells: Cells, c: Convention, stated: Stated) -> Question | None:
-    columns = cells.columns
-    if "df" not in columns or "t" in columns or "df" in stated.named or stated.normal:
+    """Do the degrees of freedom belong to estimate / se?
+
+    ::
+
+        md    se    df  p
+        0.60  0.20  4   0.0027      they do not, since this is the p-value of z = 3
+    """
+    df = cells.columns.get("df")
+    if not df or "t" in cells.columns or "df" in stated.named or stated.normal:
         return None
-    df = columns["df"]
     student = Candidate(c, f"{df.title} belongs to a t-statistic")
     other = Candidate(c._replace(student=False), f"{df.title} belongs to another test")
-    if "chisq" in columns:
-        candidates = [other, student]
-    else:
-        candidates = [student, other._replace(standing="side" if (df.value > 2).any() else "open")]
     advice = f"Give {role_option('df', df.header)} for a t, or else {option('normal', True)}"
-    return Question(candidates, advice)
+    if "chisq" in cells.columns:
+        return Question([other, student], advice)
+    if not (df.value > _FEW_DF).any():
+        other = other._replace(standing="open")
+    return Question([student, other], advice)
 
 
-def _stated_level(cells: Cells, caption: str) -> float | None:
-    limits = (cells.columns[role].header for role in ("lower", "upper") if role in cells.columns)
-    found = re.findall(
-        r"(?<![\d.])(\d\d?(?:\.\d+)?) ?%|(?<![\d.])(9[059])(?![\d.])", " ".join(limits)
-    )
-    written = ["".join(each) for each in found] or re.findall(
-        r"(?i)(?<![\d.])(\d\d(?:\.\d+)?) ?% ?(?:ci|cri|cl|conf|cred)", caption
-    )
-    levels = {float(text) / 100 for text in written}
+def _written_level(headers: str, caption: str) -> float | None:
+    """The intervals' level, from the limits' headers or else from the text above the table.
+
+    >>> _written_level("lower90 upper90", ""), _written_level("10% 90%", "")
+    (0.9, 0.8)
+    """
+    written = ["".join(groups) for groups in _LEVEL_IN_HEADER.findall(headers)]
+    levels = {float(text) / 100 for text in written or _LEVEL_IN_CAPTION.findall(caption)}
     if len(levels) == 2 and abs(sum(levels) - 1) < 1e-9:  # percentiles, such as 10% and 90%
         return max(levels) - min(levels)
     if len(levels) > 1 or 0.975 in levels or min(levels, default=1) < 0.5:
@@ -203,117 +267,162 @@ def _stated_level(cells: Cells, caption: str) -> float | None:
     return levels.pop() if levels else None
 
 
-def _levels(cells: Cells, c: Convention, stated: Stated) -> Question:
-    """The intervals' level and the p-values' sides go together, as each can mimic the other."""
-    columns, levels, sides = cells.columns, {c.level: ""}, {False: ""}
-    if "lower" in columns and "upper" in columns:
-        known = stated.confidence or _stated_level(cells, stated.caption)
-        levels = {x: f"the intervals are at {100 * x:g}%" for x in ([known] if known else _LEVELS)}
-    if p := columns.get("p") or columns.get("log10p"):
-        said = r"(?i)(one|1)[\W_]*(sided|tail)"
-        one = re.search(said, p.header) or re.search(said, stated.caption)
-        sides = {
-            x: f"{p.title} is {'one' if x else 'two'}-sided"
-            for x in ([True] if one else [False, True])
-        }
-    alone = {"se", "variance", "z", "statistic"}.isdisjoint(columns)  # else each shows by itself
-    candidates = [
-        Candidate(c._replace(level=level, one_sided=one), " and ".join(filter(None, (a, b))))
-        for one, b in sides.items()
-        for level, a in levels.items()
-        if alone or level == next(iter(levels)) or one == next(iter(sides))
-    ]
-    advice = [f"Give the intervals' level with {option('confidence')}"] * (len(levels) > 1)
-    advice += ["Put 'one-sided' in the header of one-sided p-values"] * (len(sides) > 1)
+def _possible_levels(cells: Cells, c: Convention, stated: Stated) -> dict[float, str]:
+    """Each level that the intervals may have, in words. The first is presumed."""
+    if "lower" not in cells.columns or "upper" not in cells.columns:
+        return {c.level: ""}
+    headers = f"{cells.columns['lower'].header} {cells.columns['upper'].header}"
+    known = stated.confidence or _written_level(headers, stated.caption)
+    levels = (known,) if known else _LEVELS
+    return {level: f"the intervals are at {100 * level:g}%" for level in levels}
+
+
+def _possible_sides(cells: Cells, stated: Stated) -> dict[bool, str]:
+    """Whether the p-values may be one-sided, and may not be, in words. The first is presumed."""
+    p = cells.pvalue
+    if not p:
+        return {False: ""}
+    if _ONE_SIDED.search(p.header) or _ONE_SIDED.search(stated.caption):
+        return {True: f"{p.title} is one-sided"}
+    return {False: f"{p.title} is two-sided", True: f"{p.title} is one-sided"}
+
+
+def _level_and_sides(cells: Cells, c: Convention, stated: Stated) -> Question:
+    """What is the intervals' level, and are the p-values one-sided? Each can mimic the other.
+
+    ::
+
+        md     lower  upper  p
+        3.000  1.355  4.645  0.0027      a 90% interval, since this is the p-value of z = 3
+    """
+    levels, sides = _possible_levels(cells, c, stated), _possible_sides(cells, stated)
+    usual_level, usual_side = next(iter(levels)), next(iter(sides))
+    # An error or a statistic tests each by itself, so there is no need to vary both at once.
+    separable = cells.error or "z" in cells.columns or "statistic" in cells.columns
+    candidates = []
+    for side in sides:
+        for level in levels:
+            if not separable or level == usual_level or side == usual_side:
+                says = " and ".join(filter(None, (levels[level], sides[side])))
+                candidates.append(Candidate(c._replace(level=level, one_sided=side), says))
+    advice = []
+    if len(levels) > 1:
+        advice.append(f"Give the intervals' level with {option('confidence')}")
+    if len(sides) > 1:
+        advice.append("Put 'one-sided' in the header of one-sided p-values")
     return Question(candidates, ". ".join(advice))
 
 
+# The decision.
+
+
 class _Trial(NamedTuple):
-    """One candidate's answers and checks."""
+    """The table as it reads under one candidate."""
 
     candidate: Candidate
     z: Array
     checks: dict[Check, Array]
 
-    def is_ratio(self) -> bool:
-        return self.candidate.convention.scale == "ratio"
+    def other_null(self, rival: "_Trial") -> bool:
+        """Whether one of the two takes the estimates for ratios, and the other does not."""
+        ours, theirs = self.candidate.convention.scale, rival.candidate.convention.scale
+        return (ours == "ratio") != (theirs == "ratio")
 
-    def fails(self, name: Check, rival: "_Trial") -> Mask:
+    def fails(self, check: Check, rival: "_Trial") -> Mask:
         """A check that cannot be made, as with the logarithm of a negative number, fails too."""
-        # A wrong scale spoils a z-score grossly, and a small misfit may be a different test.
-        gross = self.is_ratio() != rival.is_ratio() and name[2] in ("z", "se")
-        gap = self.checks.get(name, np.full(len(self.z), np.nan))
+        gross = self.other_null(rival) and check.what in ("z", "se")
+        gap = self.checks.get(check, np.full(len(self.z), np.nan))
         return ~(gap <= (_GROSS if gross else MISFIT))
 
-    def _better(self, other: "_Trial") -> Mask:
+    def _fits_better(self, rival: "_Trial") -> Mask:
         rows = np.zeros(len(self.z), bool)
-        for name, gap in self.checks.items():
-            rows |= (gap <= FIT) & other.fails(name, self)
+        for check, gap in self.checks.items():
+            rows |= (gap <= FIT) & rival.fails(check, self)
         return rows
 
-    def coarsely(self) -> "_Trial":
-        return self._replace(checks={k: x for k, x in self.checks.items() if k[2] != "fine"})
+    def backing(self, rival: "_Trial") -> Mask:
+        """The rows in which some check favours this trial, and none favours the rival."""
+        return self._fits_better(rival) & ~rival._fits_better(self)
 
-    def backing(self, other: "_Trial") -> Mask:
-        return self._better(other) & ~other._better(self)
+    def beats(self, rival: "_Trial") -> bool:
+        """It needs more backing, and must explain half of the rival's failures in those checks."""
+        rows, failed = self.backing(rival), np.zeros(len(self.z), bool)
+        for check, gap in self.checks.items():
+            if (rows & (gap <= FIT) & rival.fails(check, self)).any():
+                failed |= rival.fails(check, self) & ~np.isnan(gap)
+        return bool(rows.sum() > rival.backing(self).sum() and 2 * rows.sum() >= failed.sum())
 
-    def beats(self, other: "_Trial") -> bool:
-        """It must explain at least half of the rows that the same checks fail under the other."""
-        rows, failed = self.backing(other), np.zeros(len(self.z), bool)
-        for name, gap in self.checks.items():
-            if (rows & (gap <= FIT) & other.fails(name, self)).any():
-                failed |= other.fails(name, self) & ~np.isnan(gap)
-        return bool(rows.sum() > other.backing(self).sum() and 2 * rows.sum() >= failed.sum())
+    def differs(self, rival: "_Trial") -> Mask:
+        """The rows whose z-score depends on which of the two is right."""
+        return ~np.isclose(self.z, rival.z, rtol=1e-3, atol=1e-6, equal_nan=True)
 
-    def differs(self, other: "_Trial") -> Mask:
-        return ~np.isclose(self.z, other.z, rtol=1e-3, atol=1e-6, equal_nan=True)
+    def without_last_digits(self) -> "_Trial":
+        checks = {check: gap for check, gap in self.checks.items() if check.what != "last digit"}
+        return self._replace(checks=checks)
+
+
+def _objection_to_change(best: _Trial, presumed: _Trial, cells: Cells, revman: bool) -> str:
+    """Why the winner may not overrule what was presumed, if there is a reason."""
+    rows = best.backing(presumed)
+    verb = "suggests" if rows.sum() == 1 else "suggest"
+    shown = f"{cells.where(rows)} {verb} that {best.candidate.says}"
+    if best.candidate.standing == "barred":
+        return f"{shown}, although it seemed that {presumed.candidate.says}"
+    enough = 1 if revman else 2  # one row that a person typed may be a slip
+    if rows.sum() < enough and best.differs(presumed).any():
+        return f"{shown}, but one row is too little to go by"
+    return ""
+
+
+def _objection_of_rival(
+    best: _Trial, rival: _Trial, cells: Cells, unanimous: bool, notes: Notes
+) -> str:
+    """Why a losing candidate stops the reading, if it does. Lesser dissent is warned of."""
+    ours, theirs, differs = best.candidate, rival.candidate, rival.differs(best)
+    if not differs.any():
+        return ""
+    dissent = rival.without_last_digits().backing(best.without_last_digits()) & differs
+    if dissent.any():
+        split = f"in {cells.where(dissent)} it seems that {theirs.says}"
+        if unanimous and rival.other_null(best):
+            return f"{split}, but in the others {ours.says}"
+        if rival.other_null(best) or theirs.convention.scale == ours.convention.scale:
+            notes.warn(f"The table was read as if {ours.says}, but {split}.")
+    elif theirs.standing == "open" and not best.backing(rival).any():
+        return f"nothing in the table shows whether {ours.says} or {theirs.says}"
+    return ""
 
 
 def _decide(question: Question, cells: Cells, stated: Stated, notes: Notes) -> Convention:
+    """The candidate that the rows back best. It is an error if the evidence is short or split."""
+    if len(question.candidates) == 1:
+        return question.candidates[0].convention
     trials = []
     for candidate in question.candidates:
-        readings = read(cells, candidate.convention, stated.choices)
-        if readings:
+        if readings := read(cells, candidate.convention, stated.choices):
             trials.append(_Trial(candidate, first_usable(readings), gaps(readings)))
     best = presumed = trials[0]
     for trial in trials[1:]:
-        best = trial if trial.beats(best) else best
-
-    def stop(problem: str) -> TableError:
-        return TableError(f"{problem}. {question.advice}")
-
-    says = best.candidate.says
+        if trial.beats(best):
+            best = trial
     if best is not presumed:
-        rows = best.backing(presumed)
-        shown = f"{cells.where(rows)} suggest{'s' * bool(rows.sum() == 1)} that {says}"
-        if best.candidate.standing == "barred":
-            raise stop(f"{shown}, although it seemed that {presumed.candidate.says}")
-        if rows.sum() < 2 - stated.computed and best.differs(presumed).any():
-            raise stop(f"{shown}, but one row is too little to go by")
-        notes.remark(f"The table's numbers show that {says}.")
+        if objection := _objection_to_change(best, presumed, cells, stated.revman):
+            raise TableError(f"{objection}. {question.advice}")
+        notes.remark(f"The table's numbers show that {best.candidate.says}.")
     for rival in trials:
-        differs = rival.differs(best)
-        if rival is best or not differs.any():
-            continue
-        other_side = rival.is_ratio() != best.is_ratio()
-        if (dissent := rival.coarsely().backing(best.coarsely()) & differs).any():
-            split = f"in {cells.where(dissent)} it seems that {rival.candidate.says}"
-            if question.unanimous and other_side:
-                raise stop(f"{split}, but in the others {says}")
-            if other_side or rival.candidate.convention.scale == best.candidate.convention.scale:
-                notes.warn(f"The table was read as if {says}, but {split}.")
-        elif rival.candidate.standing == "open" and not best.backing(rival).any():
-            raise stop(f"nothing in the table shows whether {says} or {rival.candidate.says}")
+        if objection := _objection_of_rival(best, rival, cells, question.unanimous, notes):
+            raise TableError(f"{objection}. {question.advice}")
     return best.candidate.convention
 
 
-_QUESTIONS: Sequence[Callable[[Cells, Convention, Stated], Question | None]] = (
-    _z_column,
-    _scale,
-    _mixture,
-    _degrees,
-    _levels,
-)
+def _scale_is_assumed(cells: Cells, c: Convention, stated: Stated) -> bool:
+    estimate = cells.columns.get("estimate")
+    if not estimate or c.scale != "difference":
+        return False
+    if _declared_scale(cells, stated) or (estimate.value < 0).any():
+        return False
+    checks = gaps(read(cells, c, stated.choices))
+    return not any((gap <= FIT).any() for gap in checks.values())
 
 
 class Settled(NamedTuple):
@@ -322,18 +431,14 @@ class Settled(NamedTuple):
 
 
 def settle(cells: Cells, stated: Stated, notes: Notes) -> Settled:
-    convention = _levels(cells, Convention(normal=stated.normal), stated).candidates[0].convention
-    for ask in _QUESTIONS:
-        if question := ask(recast(cells, convention), convention, stated):
-            convention = question.candidates[0].convention
-            if len(question.candidates) > 1:
-                convention = _decide(question, cells, stated, notes)
-    estimate, scale_assumed = cells.columns.get("estimate"), False
-    if estimate and not (declared_scale(cells, stated) or (estimate.value < 0).any()):
-        readings = read(cells, convention, stated.choices)
-        checked = any((gap <= FIT).any() for gap in gaps(readings).values())
-        scale_assumed = convention.scale == "difference" and not checked
-        if scale_assumed:
-            ratios = option("scale", "ratio")
-            notes.remark(f"The estimates were compared with 0; if they are ratios, give {ratios}.")
-    return Settled(convention, scale_assumed)
+    """Decide the questions one by one, starting from the level and the sides that are presumed."""
+    start = _level_and_sides(cells, Convention(normal=stated.normal), stated)
+    convention = start.candidates[0].convention
+    for ask in _z_column, _scale, _mixture, _degrees, _level_and_sides:
+        if question := ask(with_fisher(cells, convention), convention, stated):
+            convention = _decide(question, cells, stated, notes)
+    assumed = _scale_is_assumed(cells, convention, stated)
+    if assumed:
+        ratios = option("scale", "ratio")
+        notes.remark(f"The estimates were compared with 0; if they are ratios, give {ratios}.")
+    return Settled(convention, assumed)

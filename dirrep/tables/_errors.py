@@ -63,11 +63,13 @@ def naming(name: str) -> Iterator[None]:
 
 
 def skipped_line(rows: Sequence[int] | NDArray[np.integer], reason: str) -> str:
+    """One sentence for all the rows that were skipped for one reason."""
     count = f"row {rows[0]}" if len(rows) == 1 else f"{len(rows):,} rows ({listed(rows)})"
     return f"Skipped {count}: {reason}."
 
 
 def skipped_lines(skipped: Iterable[Skipped]) -> list[str]:
+    """One sentence for each reason."""
     by_reason: dict[str, list[int]] = {}
     for row, reason in skipped:
         by_reason.setdefault(reason, []).append(row)

@@ -19,18 +19,15 @@ FEATURE_COLUMNS: dict[str, str] = DATA["options"]["both"] | DATA["options"]["fea
 
 @dataclass(frozen=True)
 class Layout:
-    """One entry of the data file."""
+    """The headers and habits of one program: an entry of ``layouts.toml``."""
 
     name: str
-    signature: Sequence[str]
+    signature: Sequence[str]  #: The layout applies if each of these patterns finds a header.
     roles: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     starts: Sequence[str] = ()  #: The headers with which the table must start.
     source: str = ""  #: The program's own account of its columns.
-    #: A program worked the results out. They outrank the rows' other columns, one row is evidence
-    #: enough, and the standard error of a ratio is that of its logarithm.
-    computed: bool = False
+    revman: bool = False  #: RevMan wrote the table. Its rules are listed in ``meta/_revman.py``.
     foreign: str = ""  #: The layout does not apply if the user names one of these columns.
-    zero_is_unused: bool = False
     pooled_if: str = ""  #: A row is pooled, or a heading, if one of these columns holds anything.
     only_studies: bool = False  #: No row is a pooled result.
     scale: str | None = None  #: Of an estimate whose header leaves it open.
@@ -39,10 +36,11 @@ class Layout:
     #: may be it, which the frequencies can then show.
     open_allele: str = ""
     forward: bool = False  #: The alleles are those of the genome's forward strand.
-    chromosome_25: str = ""
+    chromosome_25: str = ""  #: The chromosome that the program numbers 25.
     suffixed: bool = False  #: Naming an estimate picks a set of columns, and overrides none.
 
     def tiers(self, role: str) -> Sequence[str]:
+        """The role's header patterns, in order of preference."""
         patterns = self.roles.get(role, ())
         return [patterns] if isinstance(patterns, str) else patterns
 
@@ -53,6 +51,7 @@ def key(header: str) -> str:
 
 
 def _expanded(pattern: str) -> str:
+    """Replace each ``{name}`` by that entry of the table [headers]."""
     return re.sub(r"\{([a-z_]+)\}", lambda name: _expanded(DATA["headers"][name[1]]), pattern)
 
 
@@ -62,6 +61,11 @@ def _compiled(pattern: str) -> re.Pattern[str]:
 
 
 def fits(header: str, pattern: str) -> bool:
+    """Whether a header matches one of the pattern's alternatives, which spaces separate.
+
+    >>> fits("Std. Error", "{errors}"), fits("SD", "se sei")
+    (True, False)
+    """
     return bool(_compiled(pattern).fullmatch(key(header)))
 
 
@@ -91,7 +95,11 @@ def measure_in(name: str) -> str | None:
 
 
 def scale_in(name: str) -> Literal["ratio", "difference"] | None:
-    """The scale that a header, or the name of an effect measure, declares."""
+    """The scale that a header, or the name of an effect measure, declares.
+
+    >>> scale_in("Pooled OR"), scale_in("log(OR)"), scale_in("effect")
+    ('ratio', 'difference', None)
+    """
     bare = key(name).removesuffix("ci")
     if fits(bare, "{ratios} petooddsratio"):
         return "ratio"

@@ -1,4 +1,4 @@
-"""Stage 2: decide which column plays which role. The user's word wins, then the layout's."""
+"""Stage 2: decide which column plays which role. The user's choice outranks the layout."""
 
 import difflib
 import re
@@ -19,11 +19,13 @@ def role_option(role: str, header: str | None = None) -> str:
 
 
 def where_option(values: Mapping[str, object]) -> str:
+    """How a user selects the rows that have these values."""
     words = (shell_word(printable(f"{name}={value}")) for name, value in values.items())
     return spoken(" ".join(f"--where {word}" for word in words), f"where={dict(values)!r}")
 
 
 def check_roles(named: Collection[str], allowed: Collection[str]) -> None:
+    """Stop if the user named a role that does not exist."""
     for role in named:
         if role not in allowed:
             raise TableError(f"{quoted(role)} is no column role; those are {', '.join(allowed)}")
@@ -38,6 +40,7 @@ def called(grid: Grid, name: str) -> list[int]:
 
 
 def one_called(grid: Grid, name: str, flag: str) -> int:
+    """The one column that the user means. Errors name the option ``flag``."""
     found = called(grid, name)
     if not found:
         near = difflib.get_close_matches(name, grid.headers, 1)
@@ -52,12 +55,15 @@ def one_called(grid: Grid, name: str, flag: str) -> int:
 
 
 def named_columns(grid: Grid, names: Mapping[str, str], notes: Notes) -> dict[str, int]:
-    """Of several columns with the name, the one just after the estimate is meant."""
+    """The column of each role that the user named.
+
+    If several columns have the name, the one just after the estimate is meant.
+    """
     named: dict[str, int] = {}
     for role in sorted(names, key=lambda role: role != "estimate"):
-        found, beside = called(grid, names[role]), named.get("estimate", -2) + 1
-        if len(found) > 1 and beside in found:
-            index = beside
+        found = called(grid, names[role])
+        if len(found) > 1 and "estimate" in named and named["estimate"] + 1 in found:
+            index = named["estimate"] + 1
             notes.warn(
                 f"Several columns are called {quoted(names[role])}. The one next to the estimate, "
                 f"#{index + 1}, was used; give a position such as '#{found[0] + 1}' to choose."
@@ -75,6 +81,7 @@ def named_columns(grid: Grid, names: Mapping[str, str], notes: Notes) -> dict[st
 
 
 def recognise(grid: Grid, kind: Kind, named: Collection[int] = ()) -> Layout:
+    """The first layout that fits the headers, and that allows the columns which the user named."""
     keys = list(map(key, grid.headers))
     clashes = []
     for layout in layouts(kind):
@@ -93,16 +100,28 @@ def recognise(grid: Grid, kind: Kind, named: Collection[int] = ()) -> Layout:
 
 @dataclass(frozen=True)
 class Roles:
+    """Which columns of a grid play which roles."""
+
     grid: Grid
     layout: Layout
     #: For each role that has any, the columns that could play it.
     candidates: Mapping[str, Sequence[int]]
-    named: frozenset[str]
+    named: frozenset[str]  #: The roles whose columns the user named.
 
     @property
     def columns(self) -> dict[str, int]:
         """The roles that have exactly one column."""
         return {role: found[0] for role, found in self.candidates.items() if len(found) == 1}
+
+    @property
+    def taken(self) -> set[int]:
+        """The columns that could play some role."""
+        return {index for found in self.candidates.values() for index in found}
+
+    @property
+    def spare(self) -> set[int]:
+        """The columns that play no role."""
+        return set(range(len(self.grid.headers))) - self.taken
 
     def needed(self, role: str) -> int | None:
         """The role's column, if it has one. Two would be a guess, so that is an error."""
@@ -123,6 +142,7 @@ class Roles:
 def assign(
     grid: Grid, layout: Layout, named: Mapping[str, int], unused: Collection[int] = ()
 ) -> Roles:
+    """Give each role that is not named the free columns that match its best pattern."""
     candidates = {role: [index] for role, index in named.items()}
     taken = {*unused, *named.values()}
     for role in (role for role in layout.roles if role not in named):

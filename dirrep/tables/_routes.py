@@ -1,4 +1,9 @@
-"""Every route from a row's numbers to its z-score, in order of preference."""
+"""Every route from a row's numbers to its z-score, in order of preference.
+
+A formula takes the values ``v`` of its roles and the convention ``c``. Its first result is the one
+that is used. Any others are what a program might have printed from the same numbers, and they only
+serve to recognise a printed number.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Literal, NamedTuple
@@ -6,12 +11,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..base._types import Array
-from ..stats import _scores
+from ..base._types import Array, Flags
+from ..stats._scores import z_from_estimates
 
 #: "mixed" means ratios in some rows and differences in others, as a column of measures says.
 Scale = Literal["difference", "ratio", "correlation", "mixed"]
+#: The numbers of each role. A p-value is held as its natural logarithm.
 Values = Mapping[str, Array]
+
+_ABSENT = np.array(np.nan)  # stands for an optional column that the table lacks
+_MOST_DF = 1e10  # stands for infinity in the quantile of t
 
 
 class Convention(NamedTuple):
@@ -26,8 +35,18 @@ class Convention(NamedTuple):
     one_sided: bool = False
     normal: bool = False  #: A t-statistic counts as a z-score.
 
+    def scale_of(self, role: str) -> Scale:
+        """The scale on which the column of a role is written."""
+        if role == "estimate":
+            return self.scale
+        if role in ("lower", "upper"):
+            return self.limits or self.scale
+        return "ratio" if role == "ratio" else "difference"
+
 
 class Result(NamedTuple):
+    """What a formula gives for each row."""
+
     z: Array
     effect: Array | None = None  #: On the scale on which no effect means 0.
     se: Array | None = None
@@ -35,19 +54,36 @@ class Result(NamedTuple):
     measure: str | None = None
 
 
-def _on(scale: Scale, x: Array, v: Values) -> Array:
-    if scale in ("difference", "correlation"):
-        return x if scale == "difference" else np.arctanh(x)
-    logarithm = np.log(np.where(x > 0, x, np.nan))
-    return logarithm if scale == "ratio" else np.where(v["is_ratio"] > 0, logarithm, x)
+def on_test_scale(role: str, v: Values, c: Convention) -> Array:
+    """A column on the scale on which no effect means 0: a ratio gives its logarithm."""
+    values, scale = v[role], c.scale_of(role)
+    if scale == "difference":
+        return values
+    if scale == "correlation":
+        return np.arctanh(values)
+    logarithm = np.log(np.where(values > 0, values, np.nan))
+    return logarithm if scale == "ratio" else np.where(v["is_ratio"] > 0, logarithm, values)
+
+
+def is_one_sided(v: Values, c: Convention) -> Flags:
+    """Which p-values are one-sided. A row's own cell outranks the convention."""
+    tails = v.get("tails", _ABSENT)
+    return np.where(np.isnan(tails), c.one_sided, tails == 1)
+
+
+def levels(v: Values, c: Convention) -> Array:
+    """The level of each interval. A row's own cell outranks the convention."""
+    level = v.get("level", _ABSENT)
+    return np.where(np.isnan(level), c.level, level)
 
 
 def _tested(
     effect: Array, se: Array, df: Array | None = None, measure: str | None = None
 ) -> Result:
+    """z is effect / se, or the normal score of that t-statistic if it has degrees of freedom."""
     z = effect / se
     if df is not None:
-        z = np.asarray(_scores.z_from_estimates(z, 1, df=np.where(df > 0, df, np.nan)))
+        z = np.asarray(z_from_estimates(z, 1, df=np.where(df > 0, df, np.nan)))
     return Result(z, effect, se, df, measure)
 
 
@@ -57,198 +93,272 @@ def _df(v: Values, c: Convention) -> Array | None:
     return np.where(np.isnan(v["df"]), np.inf, v["df"])
 
 
-def _with_error(v: Values, c: Convention) -> Iterator[Result]:
-    se = v["se"] if "se" in v else np.sqrt(v["variance"])
-    if c.natural_se:
+# Printed estimates.
+
+
+def _with_se(v: Values, c: Convention) -> Iterator[Result]:
+    se = v["se"]
+    if c.natural_se:  # the delta method, here and below
         se = se / v["estimate"]
     if c.scale == "correlation":
         se = se / (1 - v["estimate"] ** 2)
-    yield _tested(_on(c.scale, v["estimate"], v), se, _df(v, c))
+    yield _tested(on_test_scale("estimate", v, c), se, _df(v, c))
+
+
+def _with_variance(v: Values, c: Convention) -> Iterator[Result]:
+    return _with_se({**v, "se": np.sqrt(v["variance"])}, c)
+
+
+def _linear(v: Values, _: Convention) -> Iterator[Result]:
+    yield _tested(v["linear"], v["linear_se"])
 
 
 def _interval(v: Values, c: Convention) -> tuple[Array, Array]:
-    """Its middle, and the standard error that its width implies."""
-    lower, upper = (_on(c.limits or c.scale, v[role], v) for role in ("lower", "upper"))
-    level = v.get("level", np.array(np.nan))
-    tail = (1 + np.where(np.isnan(level), c.level, level)) / 2
-    df = _df(v, c._replace(normal=False))
-    quantile = special.ndtri(tail) if df is None else special.stdtrit(np.minimum(df, 1e10), tail)
-    return (lower + upper) / 2, np.maximum(upper - lower, 1e-300) / 2 / quantile
+    """The middle of the interval, and the standard error that its width implies."""
+    lower, upper = on_test_scale("lower", v, c), on_test_scale("upper", v, c)
+    tail = (1 + levels(v, c)) / 2
+    df = _df(v, c._replace(normal=False))  # the interval was made with t, however it is tested
+    if df is None:
+        quantile = special.ndtri(tail)
+    else:
+        quantile = special.stdtrit(np.minimum(df, _MOST_DF), tail)
+    width = np.maximum(upper - lower, 1e-300)  # rounding may close an interval
+    return (lower + upper) / 2, width / 2 / quantile
 
 
 def _with_interval(v: Values, c: Convention) -> Iterator[Result]:
-    effect = np.log(v["ratio"]) if "ratio" in v else _on(c.scale, v["estimate"], v)
-    yield _tested(effect, _interval(v, c)[1], _df(v, c))
+    _, se = _interval(v, c)
+    yield _tested(on_test_scale("estimate", v, c), se, _df(v, c))
+
+
+def _ratio_with_interval(v: Values, c: Convention) -> Iterator[Result]:
+    _, se = _interval(v, c)
+    yield _tested(np.log(v["ratio"]), se, _df(v, c))
+
+
+def _middle(v: Values, c: Convention) -> Iterator[Result]:
+    yield _tested(*_interval(v, c))
+
+
+def _logrank(v: Values, _: Convention) -> Iterator[Result]:
+    yield _tested(v["oe"] / v["oe_variance"], v["oe_variance"] ** -0.5)
+
+
+# Statistics and p-values.
+
+
+def _z(v: Values, _: Convention) -> Iterator[Result]:
+    yield Result(v["z"])
+
+
+def _t(v: Values, c: Convention) -> Iterator[Result]:
+    df = _df(v, c)
+    yield Result(_tested(v["t"], np.ones(1), df).z, df=df)
+
+
+def _statistic(v: Values, c: Convention) -> Iterator[Result]:
+    return _t({**v, "t": v["statistic"]}, c)
+
+
+def _chisq(v: Values, _: Convention) -> Iterator[Result]:
+    yield Result(np.sqrt(np.abs(v["chisq"])))
 
 
 def _pvalue(v: Values, c: Convention) -> Iterator[Result]:
-    log_p = np.minimum(v["p"] if "p" in v else -np.log(10) * v["log10p"], 0)
-    tails = v.get("tails", np.array(np.nan))
-    one = np.where(np.isnan(tails), c.one_sided, tails == 1)
-    yield Result(np.abs(special.ndtri_exp(log_p - np.log(2) * ~one)))
+    log_p = np.minimum(v["p"], 0)
+    log_tail = np.where(is_one_sided(v, c), log_p, log_p - np.log(2))
+    yield Result(np.abs(special.ndtri_exp(log_tail)))
 
 
-def _two_sides(v: Values, c: Convention) -> Iterator[Result]:
-    size = np.maximum(-special.ndtri_exp(np.minimum(np.minimum(v["p_up"], v["p_down"]), 0)), 0)
-    yield Result(np.sign(v["p_down"] - v["p_up"]) * size + 0.0)
+def _log10p(v: Values, c: Convention) -> Iterator[Result]:
+    return _pvalue({**v, "p": -np.log(10) * v["log10p"]}, c)
+
+
+def _two_sides(v: Values, _: Convention) -> Iterator[Result]:
+    smaller = np.minimum(v["p_up"], v["p_down"])
+    size = np.maximum(-special.ndtri_exp(np.minimum(smaller, 0)), 0)
+    yield Result(np.sign(v["p_down"] - v["p_up"]) * size + 0.0)  # adding 0.0 turns -0.0 into 0.0
+
+
+# Raw data.
 
 
 def two_by_two(v: Values) -> tuple[Array, Array, Array, Array]:
-    b, d = (v[f"nonevents{i}"] if "nonevents1" in v else v[f"n{i}"] - v[f"events{i}"] for i in "12")
-    return v["events1"], b, v["events2"], d
+    """The events and the non-events of the first arm, and then those of the second."""
+    if "nonevents1" in v:
+        return v["events1"], v["nonevents1"], v["events2"], v["nonevents2"]
+    return v["events1"], v["n1"] - v["events1"], v["events2"], v["n2"] - v["events2"]
 
 
 def _counts(v: Values, _: Convention) -> Iterator[Result]:
     a, b, c, d = two_by_two(v)
-    yield _tested(*log_odds_ratio(a, b, c, d), measure="log odds ratio")
-    n, m, half = a + b, c + d, 0.5 * (a * b * c * d == 0)
-    for x, y, sign in (a, c, 1), (b, d, -1):  # an analysis may count the people with no event
-        error = np.sqrt(1 / (x + half) - 1 / (n + 2 * half) + 1 / (y + half) - 1 / (m + 2 * half))
-        risks = (x + half) / (n + 2 * half) / (y + half) * (m + 2 * half)
-        yield _tested(sign * np.log(risks), error, measure="log risk ratio")
-    spread = sum((x + half) * (y + half) / (x + y + 2 * half) ** 3 for x, y in ((a, b), (c, d)))
-    for variance in spread, a * b / n**3 + c * d / m**3:
+    half = np.where(a * b * c * d == 0, 0.5, 0)  # a table with a zero gets 0.5 in every cell
+    ah, bh, ch, dh = a + half, b + half, c + half, d + half
+    se = np.sqrt(1 / ah + 1 / bh + 1 / ch + 1 / dh)
+    yield _tested(np.log(ah * dh / (bh * ch)), se, measure="log odds ratio")
+
+    n, m, nh, mh = a + b, c + d, ah + bh, ch + dh
+    for x, y, sign in (ah, ch, 1), (bh, dh, -1):  # an analysis may count the people with no event
+        se = np.sqrt(1 / x - 1 / nh + 1 / y - 1 / mh)
+        yield _tested(sign * np.log(x / nh / y * mh), se, measure="log risk ratio")
+
+    for variance in ah * bh / nh**3 + ch * dh / mh**3, a * b / n**3 + c * d / m**3:
         yield _tested(a / n - c / m, np.sqrt(variance), measure="risk difference")
-    weight = n * m * (a + c) * (b + d) / (n + m) ** 2 / (n + m - 1)
-    peto = (a - n * (a + c) / (n + m)) / weight
-    yield _tested(peto, weight**-0.5, measure="log Peto odds ratio")
+
+    expected = n * (a + c) / (n + m)
+    variance = n * m * (a + c) * (b + d) / (n + m) ** 2 / (n + m - 1)
+    yield _tested((a - expected) / variance, variance**-0.5, measure="log Peto odds ratio")
 
 
 def _means(v: Values, c: Convention) -> Iterator[Result]:
-    m1, s1, n1, m2, s2, n2 = (v[f"{role}{i}"] for i in "12" for role in ("mean", "sd", "n"))
-    difference, se = mean_difference(m1, s1, n1, m2, s2, n2)
+    m1, s1, n1 = v["mean1"], v["sd1"], v["n1"]
+    m2, s2, n2 = v["mean2"], v["sd2"], v["n2"]
+    difference, se = m1 - m2, np.hypot(s1 / np.sqrt(n1), s2 / np.sqrt(n2))
     share = (s1 / se) ** 2 / n1
     welch = 1 / (share**2 / (n1 - 1) + (1 - share) ** 2 / (n2 - 1))
     yield _tested(difference, se, None if c.normal else welch, "mean difference")
+
     n, inverse = n1 + n2, 1 / n1 + 1 / n2
-    pooled = np.sqrt(((n1 - 1) * s1**2 + (n2 - 1) * s2**2) / (n - 2))
-    for error, df in (se, None), (pooled * inverse**0.5, None), (pooled * inverse**0.5, n - 2):
+    pooled_sd = np.sqrt(((n1 - 1) * s1**2 + (n2 - 1) * s2**2) / (n - 2))
+    pooled_se = pooled_sd * inverse**0.5
+    for error, df in (se, None), (pooled_se, None), (pooled_se, n - 2):
         yield _tested(difference, error, df, "mean difference")
-    d = difference / pooled
+
+    d = difference / pooled_sd
     g = d * (1 - 3 / (4 * n - 9))
     for size, count in (g, n - 3.94), (g, n), (d, n):  # RevMan's, metafor's, and Cohen's d
         error = np.sqrt(inverse + size**2 / 2 / count)
         yield _tested(size, error, measure="standardised mean difference")
+
     error = np.hypot(s1 / m1 / n1**0.5, s2 / m2 / n2**0.5)
     yield _tested(np.log(m1 / m2), error, measure="log ratio of means")
 
 
 def _correlation(v: Values, _: Convention) -> Iterator[Result]:
-    r, n = v["correlation"] if "correlation" in v else np.tanh(v["fisher"]), v["n"]
-    yield _tested(*fisher_z(r, n), measure="Fisher-transformed correlation")
-    if "correlation" in v:
-        yield _tested(r, (1 - r**2) / np.sqrt(n - 1), measure="correlation")
-        yield _tested(r, np.sqrt((1 - r**2) / (n - 2)), n - 2, "correlation")
+    r, n = v["correlation"], v["n"]
+    yield _tested(np.arctanh(r), 1 / np.sqrt(n - 3), measure="Fisher-transformed correlation")
+    yield _tested(r, (1 - r**2) / np.sqrt(n - 1), measure="correlation")
+    yield _tested(r, np.sqrt((1 - r**2) / (n - 2)), n - 2, "correlation")
 
 
-def _t(v: Values, c: Convention) -> Iterator[Result]:
-    t = v["t"] if "t" in v else v["statistic"]
-    df = _df(v, c)
-    yield Result(_tested(t, np.ones(1), df).z, df=df)
+def _fisher(v: Values, c: Convention) -> Iterator[Result]:
+    yield next(_correlation({**v, "correlation": np.tanh(v["fisher"])}, c))
 
 
 class Route(NamedTuple):
+    """A formula for z, the roles that it needs, and how the later stages treat it."""
+
+    #: "printed": an estimate and its precision. "raw": the data behind an estimate. "statistic":
+    #: a signed test result. "pvalue": it takes its sign from another column. Two kinds only check
+    #: the others: "hint", a statistic of unknown distribution, and "middle", that of an interval.
+    kind: Literal["printed", "raw", "statistic", "pvalue", "hint", "middle"]
     roles: tuple[str, ...]
-    #: The first result is the one that is used. Any others only serve to recognise a number.
     formula: Callable[[Values, Convention], Iterator[Result]]
-    #: "printed" shares the table's estimate; "size" has no sign of its own; a "hint" is never used.
-    kind: Literal["printed", "statistic", "raw", "size", "hint"]
-    how: str = ""
+    how: str = ""  #: The formula in words, which ``Reading.how`` fills with the table's headers.
     extras: tuple[str, ...] = ()  #: Roles that it uses if they are there.
+    needs_df: bool = False  #: It cannot be used without degrees of freedom.
+    needs_ratio_limits: bool = False  #: It applies only beside an estimate that is its logarithm.
+    replaced_by: str = ""  #: It does not apply if this other route does.
+    is_interval: bool = False  #: The estimate with its limits, which leave no doubt of the scale.
+    is_z: bool = False  #: The column is the z-score itself, so it has no excuse to differ.
+    may_be_t: bool = False  #: It may be a t-statistic, and those are often copied without signs.
+    unsigned: bool = False  #: Its own numbers never give a sign.
+    offers_signs: bool = False  #: A message may suggest its column as the source of the signs.
+    incidental: bool = False  #: Its columns may describe something other than the effect.
+    welch: bool = False  #: It works out Welch's degrees of freedom.
+
+    @property
+    def only_checks(self) -> bool:
+        """Whether no row may take its z-score from this route."""
+        return self.kind in ("hint", "middle")
 
 
-def _one(formula: Callable[[Values, Convention], Result]) -> Callable[..., Iterator[Result]]:
-    return lambda v, c: iter([formula(v, c)])
-
-
-_LIMITS = "df", "level", "is_ratio"
-_FROM_LIMITS = "{top} / se, with se from the {level} interval in {limits}"
+_WITH_ERROR = "df", "is_ratio"
+_WITH_LIMITS = "df", "level", "is_ratio"
 _FROM_COUNTS = (
     "log odds ratio / se, from the 2×2 counts in {all} (first group against second; a table with "
     "a zero gets 0.5 in each cell)"
 )
-_FROM_P = "the normal score of the {sided} p-value {what}, with the sign of {{sign}}"
+# A table may have both se and variance, or both p and log10p. Each has a route of its own, so that
+# they check each other and fill each other's empty cells.
 ROUTES = {
-    "se": Route(("estimate", "se"), _with_error, "printed", "{top} / {error}", ("df", "is_ratio")),
+    "se": Route("printed", ("estimate", "se"), _with_se, "{estimate} / {se}", _WITH_ERROR),
     "variance": Route(
-        ("estimate", "variance"), _with_error, "printed", "{top} / {error}", ("df", "is_ratio")
+        "printed", ("estimate", "variance"), _with_variance, "{estimate} / {variance}", _WITH_ERROR
     ),
-    "linear": Route(
-        ("linear", "linear_se"),
-        _one(lambda v, c: _tested(v["linear"], v["linear_se"])),
-        "printed",
-        "{linear} / {linear_se}",
-    ),
+    "linear": Route("printed", ("linear", "linear_se"), _linear, "{linear} / {linear_se}"),
     "interval": Route(
-        ("estimate", "lower", "upper"), _with_interval, "printed", _FROM_LIMITS, _LIMITS
-    ),
-    "ratio": Route(("ratio", "lower", "upper"), _with_interval, "printed", _FROM_LIMITS, _LIMITS),
-    "logrank": Route(
-        ("oe", "oe_variance"),
-        _one(lambda v, c: _tested(v["oe"] / v["oe_variance"], v["oe_variance"] ** -0.5)),
         "printed",
-        "{oe} / sqrt({oe_variance})",
+        ("estimate", "lower", "upper"),
+        _with_interval,
+        "{estimate} / se, with se from the {levels} interval in {limits}",
+        _WITH_LIMITS,
+        is_interval=True,
     ),
-    "z": Route(("z",), _one(lambda v, c: Result(v["z"])), "statistic", "{z}"),
-    "t": Route(("t",), _t, "statistic", "{t}", ("df",)),
+    "ratio": Route(
+        "printed",
+        ("ratio", "lower", "upper"),
+        _ratio_with_interval,
+        "{ratio} / se, with se from the {levels} interval in {limits}",
+        _WITH_LIMITS,
+        needs_ratio_limits=True,
+    ),
+    "logrank": Route("printed", ("oe", "oe_variance"), _logrank, "{oe} / sqrt({oe_variance})"),
+    "z": Route("statistic", ("z",), _z, "{z}", is_z=True),
+    "t": Route(
+        "statistic", ("t",), _t, "{t}", ("df",), needs_df=True, may_be_t=True, offers_signs=True
+    ),
     "table": Route(
-        ("events1", "nonevents1", "events2", "nonevents2"), _counts, "raw", _FROM_COUNTS
+        "raw", ("events1", "nonevents1", "events2", "nonevents2"), _counts, _FROM_COUNTS
     ),
-    "counts": Route(("events1", "n1", "events2", "n2"), _counts, "raw", _FROM_COUNTS),
+    # Beside all four cells, the sizes may be those of the table's other margin.
+    "counts": Route(
+        "raw", ("events1", "n1", "events2", "n2"), _counts, _FROM_COUNTS, replaced_by="table"
+    ),
     "means": Route(
+        "raw",
         ("mean1", "sd1", "n1", "mean2", "sd2", "n2"),
         _means,
-        "raw",
         "(first mean - second mean) / se, with unpooled variances, from {all}",
+        welch=True,
     ),
     "correlation": Route(
+        "raw",
         ("correlation", "n"),
         _correlation,
-        "raw",
         "Fisher's transformation of the correlation × sqrt(n - 3), from {all}",
+        offers_signs=True,
+        incidental=True,
     ),
-    "fisher": Route(("fisher", "n"), _correlation, "raw", "{fisher} × sqrt({n} - 3)"),
+    "fisher": Route("raw", ("fisher", "n"), _fisher, "{fisher} × sqrt({n} - 3)"),
     "sides": Route(
+        "statistic",
         ("p_up", "p_down"),
         _two_sides,
-        "statistic",
         "the normal score of the smaller of the one-sided p-values in {all}",
     ),
-    "p": Route(("p",), _pvalue, "size", _FROM_P.format(sided="{sided}", what="in {p}"), ("tails",)),
-    "log10p": Route(
-        ("log10p",),
+    "p": Route(
+        "pvalue",
+        ("p",),
         _pvalue,
-        "size",
-        _FROM_P.format(sided="{sided}", what="whose -log10 is {log10p}"),
+        "the normal score of the {sided} p-value in {p}, with the sign of {signs}",
         ("tails",),
+        unsigned=True,
     ),
-    "middle": Route(
-        ("lower", "upper"), _one(lambda v, c: _tested(*_interval(v, c))), "hint", extras=_LIMITS
+    "log10p": Route(
+        "pvalue",
+        ("log10p",),
+        _log10p,
+        "the normal score of the {sided} p-value whose -log10 is {log10p}, "
+        "with the sign of {signs}",
+        ("tails",),
+        unsigned=True,
     ),
-    "statistic": Route(("statistic",), _t, "hint", extras=("df",)),
-    "chisq": Route(("chisq",), _one(lambda v, c: Result(np.sqrt(np.abs(v["chisq"])))), "hint"),
+    "middle": Route("middle", ("lower", "upper"), _middle, extras=_WITH_LIMITS),
+    "statistic": Route(
+        "hint", ("statistic",), _statistic, extras=("df",), may_be_t=True, offers_signs=True
+    ),
+    "chisq": Route("hint", ("chisq",), _chisq, unsigned=True),
 }
 #: The columns that can give a p-value its sign, in order of preference.
 SIGN_SOURCES = "sign", "estimate", "ratio", "t", "statistic", "correlation"
-
-
-def sign_of(role: str, v: Values, c: Convention) -> Array:
-    scale = c.scale if role == "estimate" else "ratio" if role == "ratio" else "difference"
-    return np.asarray(np.sign(_on(scale, v[role], v)))
-
-
-def log_odds_ratio(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
-    """The estimate and its standard error. A table that has a zero gets 0.5 in every cell."""
-    cells = np.array([a, b, c, d])
-    cells += 0.5 * (cells == 0).any(axis=0)
-    return np.log(cells[0] * cells[3] / (cells[1] * cells[2])), np.sqrt((1 / cells).sum(axis=0))
-
-
-def mean_difference(
-    mean1: Array, sd1: Array, n1: Array, mean2: Array, sd2: Array, n2: Array
-) -> tuple[Array, Array]:
-    return mean1 - mean2, np.hypot(sd1 / np.sqrt(n1), sd2 / np.sqrt(n2))
-
-
-def fisher_z(correlation: Array, n: Array) -> tuple[Array, Array]:
-    return np.arctanh(correlation), 1 / np.sqrt(n - 3)
