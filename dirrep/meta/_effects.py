@@ -20,6 +20,9 @@ from ..stats._directional import directional_test
 from ..stats._power import critical_tail
 from ..stats._scores import z_from_estimates
 
+_Z95 = float(special.ndtri(0.975))
+_GRID_DENSITY = 4  # points per unit of log tau2, so that neighbours are about 28% apart
+
 
 class Estimates(NamedTuple):
     """The studies that are not missing."""
@@ -37,7 +40,7 @@ def observed(estimate: ArrayLike, se: ArrayLike, df: ArrayLike | None = None) ->
     effect, error, degrees = together(estimate=estimate, se=se, df=np.inf if df is None else df)
     if effect.ndim != 1:
         raise ValueError(
-            f"estimate must have 1 dimension, with one entry a study, not {effect.ndim}"
+            f"estimate must have 1 dimension, with one entry per study, not {effect.ndim}"
         )
     z = z_from_estimates(effect, error, df=None if df is None else degrees)
     places = np.flatnonzero(~np.isnan(z))
@@ -55,29 +58,37 @@ def margin(se: Array, df: Array | None, tail: float) -> Array:
     return np.asarray(-quantile * se)
 
 
-_Z95 = float(special.ndtri(0.975))
-
-
-def _restricted(y: Array, v: Array, tau2: float) -> tuple[float, float]:
-    """Twice the restricted log-likelihood, and its slope in tau2."""
-    w = 1 / (v + tau2)
-    total = w.sum()
-    residual = y - (w * y).sum() / total
-    value = np.log(w).sum() - np.log(total) - (w * residual**2).sum()
-    return value, ((w * residual) ** 2).sum() - total + (w * w).sum() / total
-
-
 def _reml(y: Array, v: Array) -> float:
-    """The likelihood can have several peaks, so each is bracketed on a grid and then bisected."""
+    """The REML estimate of tau2, from the estimates y and their variances v.
+
+    The likelihood can have several peaks. Each is bracketed on a grid and found by bisection, and
+    the highest one wins.
+    """
+
+    def weights_and_residuals(tau2: float) -> tuple[Array, Array]:
+        w = 1 / (v + tau2)
+        return w, y - (w * y).sum() / w.sum()
+
+    def height(tau2: float) -> float:
+        """Twice the restricted log-likelihood."""
+        w, residual = weights_and_residuals(tau2)
+        return float(np.log(w).sum() - np.log(w.sum()) - (w * residual**2).sum())
+
+    def rises(tau2: float) -> bool:
+        w, residual = weights_and_residuals(tau2)
+        total = w.sum()
+        slope = ((w * residual) ** 2).sum() - total + (w * w).sum() / total
+        return bool(slope > 0)
+
     top = 4 * (np.ptp(y) ** 2 + v.max())  # past the last peak
-    bottom = v.min() / 100
-    grid = np.r_[0, np.geomspace(bottom, top, int(4 * (np.log(top) - np.log(bottom))))]
-    rising = np.array([_restricted(y, v, tau2)[1] > 0 for tau2 in grid])
+    bottom = v.min() / 100  # a smaller tau2 changes no weight by more than 1%
+    points = int(_GRID_DENSITY * (np.log(top) - np.log(bottom)))
+    grid = np.append(0, np.geomspace(bottom, top, points))
+    rising = np.array([rises(tau2) for tau2 in grid])
     peaks = [] if rising[0] else [0.0]
     for index in np.flatnonzero(rising[:-1] & ~rising[1:]):
-        low, high = grid[index : index + 2]
-        peaks.append(float(bisect(lambda tau2: _restricted(y, v, tau2)[1] > 0, low, high)))
-    return max(peaks, key=lambda tau2: _restricted(y, v, tau2)[0])
+        peaks.append(float(bisect(rises, grid[index], grid[index + 1])))
+    return max(peaks, key=height)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -130,7 +141,7 @@ def pooled_effect(
     differ they are too short. An average says nothing of how many studies have the effect.
 
     Args:
-        estimate: One estimate a study. Take logarithms of ratios first. NaN is a missing study.
+        estimate: One estimate per study. Take logarithms of ratios first. NaN is a missing study.
         se: Their standard errors.
         model: ``"random"`` estimates the variance between studies by restricted maximum
             likelihood (REML), and ``"common"`` takes it to be 0.
@@ -144,22 +155,26 @@ def pooled_effect(
     """
     studies = observed(estimate, se)
     random = choice("model", model, ("random", "common")) == "random"
-    unit, spare = float(np.median(studies.se)), len(studies.z) - 1
-    y, v = studies.estimate / unit, (studies.se / unit) ** 2  # so that no square overflows
-    tau2 = _reml(y, v) if random and spare else 0.0
+    df = len(studies.z) - 1
+    unit = float(np.median(studies.se))  # in this unit, no square overflows
+    y, v = studies.estimate / unit, (studies.se / unit) ** 2
+    tau2 = _reml(y, v) if random and df > 0 else 0.0
     w = 1 / (v + tau2)
     mean, variance = float((w * y).sum() / w.sum()), float(1 / w.sum())
-    # What Cochran's Q has beyond its degrees of freedom: as fitted, or else as observed.
+
+    # I² is the share of Cochran's Q that exceeds df: of its fitted value, or else its observed one.
     if random:
         excess = tau2 * ((1 / v).sum() - (1 / v**2).sum() / (1 / v).sum())
     else:
-        excess = (w * (y - mean) ** 2).sum() - spare
+        excess = (w * (y - mean) ** 2).sum() - df
+    i2 = float(100 * excess / (excess + df)) if df > 0 and excess > 0 else 0.0
+
     log_p = float(np.log(2) + special.log_ndtr(-abs(mean) / math.sqrt(variance)))
     weights = np.full(studies.given, np.nan)
     weights[studies.places] = 100 * w / w.sum()
 
-    def around(spread: float) -> tuple[float, float]:
-        half = _Z95 * math.sqrt(spread)
+    def interval(variance: float) -> tuple[float, float]:
+        half = _Z95 * math.sqrt(variance)
         return unit * (mean - half), unit * (mean + half)
 
     return PooledEffect(
@@ -167,10 +182,10 @@ def pooled_effect(
         se=unit * math.sqrt(variance),
         pvalue=math.exp(log_p),
         log_pvalue=log_p,
-        interval=around(variance),
+        interval=interval(variance),
         tau2=unit * unit * tau2,
-        i2=float(100 * excess / (excess + spare)) if spare and excess > 0 else 0.0,
-        prediction_interval=around(variance + tau2 if random else math.nan),
+        i2=i2,
+        prediction_interval=interval(variance + tau2 if random else math.nan),
         weights=weights,
         model=model,
     )
@@ -233,7 +248,7 @@ def effect_bound(
     This is the project's Result I, which is not peer reviewed.
 
     Args:
-        estimate: One estimate a study. Take logarithms of ratios first. NaN is a missing study.
+        estimate: One estimate per study. Take logarithms of ratios first. NaN is a missing study.
         se: Their standard errors.
         r: How many effects must reach the size.
         alpha: The level, below 1/2.
@@ -250,7 +265,7 @@ def effect_bound(
     """
     studies, alpha = observed(estimate, se, df), level(alpha)
     r = whole("r", r, 1, len(studies.z))
-    settings = Settings("bonferroni", correction, 1, correlated, alternative)
+    settings = Settings(correction=correction, correlated=correlated, alternative=alternative)
     test = directional_test(studies.z, r, **settings._asdict())
     if test.validity != "valid":
         raise ValueError(

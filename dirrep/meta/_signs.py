@@ -12,41 +12,65 @@ from ..base._types import Alternative, Array, Counts, Scores
 from ..stats._corrections import side_of
 
 
-def _simes_of_largest(p: list[float]) -> Array:
-    """Simes' p-value of the n, n - 1, ..., 1 largest of some ascending p-values.
+def _lower_hull(p: list[float]) -> list[int]:
+    """The positions j of the points (j, p[j]) that are corners of their lower convex hull.
 
-    Dropping the first c leaves (n - c) times the least slope from (c - 1, 0) to a later point
-    (j, p[j]). That point is on the lower convex hull, and moves right as c grows.
+    >>> _lower_hull([0.1, 0.5, 0.6, 1.0])
+    [0, 2, 3]
     """
-    hull: list[int] = []
+    corners: list[int] = []
     for j, value in enumerate(p):
-        while len(hull) > 1:
-            a, b = hull[-2:]
-            if (p[b] - p[a]) * (j - a) < (value - p[a]) * (b - a):
+        while len(corners) > 1:
+            a, b = corners[-2:]
+            b_is_below_the_line_from_a_to_j = (p[b] - p[a]) * (j - a) < (value - p[a]) * (b - a)
+            if b_is_below_the_line_from_a_to_j:
                 break
-            hull.pop()
-        hull.append(j)
-    slopes, at = [], 0
+            corners.pop()
+        corners.append(j)
+    return corners
+
+
+def _simes_of_largest(p: list[float]) -> Array:
+    """Simes' p-value of the n, n - 1, ..., 1 largest of n ascending p-values.
+
+    Without the c smallest, p[j] has the rank j - c + 1, and Simes' p-value is n - c times the
+    least p[j] / (j - c + 1). Trying every j for every c would take n² steps.
+
+    That quotient is the slope of the line from (c - 1, 0) to the point (j, p[j]). The line with
+    the least slope touches the points from below, at a corner of their lower convex hull. As c
+    grows, that corner only moves to the right, so one walk along the hull serves every c.
+
+    >>> _simes_of_largest([0.01, 0.04, 0.05]).round(2).tolist()
+    [0.03, 0.05, 0.05]
+    """
+    corners = _lower_hull(p)
+    least_slopes, at = [], 0
     for c in range(len(p)):
-        at += hull[at] < c
-        while at + 1 < len(hull):
-            a, b = hull[at : at + 2]
-            if p[a] / (a - c + 1) < p[b] / (b - c + 1):
+        if corners[at] < c:  # this corner is the p-value that was just dropped
+            at += 1
+        while at + 1 < len(corners):
+            here, following = corners[at : at + 2]
+            if p[here] / (here - c + 1) < p[following] / (following - c + 1):
                 break
             at += 1
-        slopes.append(p[hull[at]] / (hull[at] - c + 1))
-    return np.asarray(np.arange(len(p), 0, -1) * slopes)
+        j = corners[at]
+        least_slopes.append(p[j] / (j - c + 1))
+    return np.asarray(np.arange(len(p), 0, -1) * least_slopes)
 
 
 def hommel(p: Array) -> Array:
     """Hommel's adjusted p-values, for the price of one sort.
 
     At level α a p-value is rejected if h·p ≤ α, where h is the size of the largest set that Simes'
-    test accepts. So its adjusted value is the least, over h, of max(h·p, the level that h needs).
+    test accepts. Let ``needed[h]`` be the least level at which no set larger than h is accepted.
+    The adjusted value is then the least, over h, of max(h·p, needed[h]). The first term rises with
+    h and the second falls, so the least is where they cross.
     """
-    needs = np.r_[np.maximum.accumulate(_simes_of_largest(np.sort(p).tolist()))[::-1], 0]
-    h = 1 + np.searchsorted(-needs[1:] / np.arange(1, len(p) + 1), -p)  # the first with h·p ≥ needs
-    return np.asarray(np.minimum(h * p, needs[h - 1]))
+    simes = _simes_of_largest(np.sort(p).tolist())
+    needed = np.append(np.maximum.accumulate(simes)[::-1], 0)
+    sizes = np.arange(1, len(p) + 1)
+    h = 1 + np.searchsorted(-needed[1:] / sizes, -p)  # the first h with h·p ≥ needed[h]
+    return np.asarray(np.minimum(h * p, needed[h - 1]))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -96,10 +120,12 @@ def study_signs(
     >>> study_signs([4.1, 2.6, 0.2, -3.9]).sign.tolist()
     [1, 1, 0, -1]
     """
-    (scores,), alpha, side = together(z=z), level(alpha), side_of(alternative)
+    (scores,) = together(z=z)
+    alpha, side = level(alpha), side_of(alternative)
     if scores.ndim != 1:
-        raise ValueError(f"z must have 1 dimension, with one entry a study, not {scores.ndim}")
+        raise ValueError(f"z must have 1 dimension, with one entry per study, not {scores.ndim}")
     p = special.ndtr(-side * scores) if side else 2 * special.ndtr(-np.abs(scores))
     present = ~np.isnan(p)
     p[present] = hommel(p[present])
-    return StudySigns(np.where(p <= alpha, np.sign(scores), 0).astype(np.int64), p, alpha)
+    signs = np.where(p <= alpha, np.sign(scores), 0).astype(np.int64)
+    return StudySigns(signs, p, alpha)
