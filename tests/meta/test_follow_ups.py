@@ -121,6 +121,17 @@ def test_common_effect_finds_the_weakest_subset_however_unequal_the_weights(z, d
     assert test.pvalue == close(pvalue([place - 1 for place in test.left_out]))
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_common_effect_takes_its_direction_from_the_stronger_side(sign):
+    # Without one study the sum is -1, 5 or 4, so neither side is safe, but one is nearer to it.
+    test = dirrep.common_effect_test(sign * np.array([5, -1, 0]), [1, 1, 1], 2)
+    assert (test.direction, test.left_out.tolist(), test.pvalue) == (sign, [0], 1)
+
+
+def test_common_effect_has_no_direction_in_a_tie():
+    assert dirrep.common_effect_test([3, -3], [1, 1], 2).direction == 0
+
+
 def test_common_effect_refuses_too_many_subsets_but_not_many_studies():
     ones = np.ones(10_000)
     for r in 4, 5000, 9998:
@@ -170,6 +181,11 @@ def test_the_bound_on_bcg():
     assert (round(found.bound, 4), found.direction) == (-0.0347, -1)
     nothing = dirrep.effect_bound(bcg.estimate, bcg.se, 8)
     assert (math.isnan(nothing.bound), nothing.direction) == (True, 0)
+
+
+def test_a_missing_study_does_not_count_in_the_bound():
+    found = dirrep.effect_bound([9, math.nan, 8, 7, 6], [1, 1, 1, 1, math.nan], 3)
+    assert found.bound == close(7 - stats.norm.isf(0.05))  # r = n = 3, so the tail is all of alpha
 
 
 OPTIONS = [{}, {"correction": "double"}, {"correction": "sharp"}, {"alternative": "less"}]
