@@ -1,10 +1,11 @@
 """The forest plot and the plot of p-values, and what they mark."""
 
 from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from ..base._arguments import design, level
 from ..base._style import BLUE, GREEN, GREY, RED, Picture, reference_line, styled
@@ -14,7 +15,7 @@ from ..stats._corrections import Settings, side_of
 from ..stats._directional import every_log_pvalue
 from ..stats._power import cutoff
 from ._effects import pooled_effect, tail_to_reach
-from ._forest import Marks, lay_out
+from ._forest import Marks, Threshold, draw_forest
 from ._signs import study_signs
 from ._studies import Studies
 from ._terms import Terms
@@ -24,28 +25,33 @@ def marked_forest(
     studies: Studies,
     alpha: float,
     settings: Settings,
-    rs: Mapping[int, int],
-    starred: Collection[int],
-    left_out: tuple[int, ...] = (),
+    r_by_sign: Mapping[int, int],
+    starred_signs: Collection[int],
+    left_out: Collection[int] = (),
 ) -> Picture:
-    """``rs`` has an r for each sign that gets a threshold. Named studies of the ``starred`` signs
-    are marked.
+    """A forest plot with the given marks.
+
+    Each sign in ``r_by_sign`` gets the threshold for its r. A study gets a star if Hommel's
+    procedure gives it one of the ``starred_signs``, and a dagger if its position is in
+    ``left_out``. Correlated studies have neither stars nor an average.
     """
-    terms, independent = Terms(studies), not settings.correlated
+    terms = Terms(studies)
     n = int(np.count_nonzero(~np.isnan(studies.z)))
-    tails = {sign: tail_to_reach(*design(n, r), alpha, settings) for sign, r in rs.items()}
-    named = study_signs(studies.z, alpha=alpha, alternative=settings.alternative).sign
-    marks = Marks(
-        {sign: (rs[sign], float(cutoff(tail))) for sign, tail in tails.items()},
-        METHODS[settings.method].label,
-        named * np.isin(named, list(starred)) * independent,
-        left_out,
-        pooled_effect(*terms.effects) if terms.effects and independent and n > 1 else None,
-    )
+    thresholds = {}
+    for sign, r in r_by_sign.items():
+        tail = tail_to_reach(*design(n, r), alpha, settings)
+        thresholds[sign] = Threshold(r, float(cutoff(tail)))
+    signs = study_signs(studies.z, alpha=alpha, alternative=settings.alternative).sign
+    named, pooled = np.zeros_like(signs), None
+    if not settings.correlated:
+        named = np.where(np.isin(signs, list(starred_signs)), signs, 0)
+        if terms.effects and n > 1:
+            pooled = pooled_effect(*terms.effects)
+    marks = Marks(thresholds, METHODS[settings.method].label, named, left_out, pooled)
 
     def draw(narrow: bool = False) -> Picture:
         with styled():
-            return lay_out(terms, marks, narrow)
+            return draw_forest(terms, marks, narrow)
 
     picture = draw()
     picture.for_phones = lambda: draw(narrow=True)
@@ -76,51 +82,64 @@ def forest_plot(
     >>> forest_plot(example_studies("bcg"), 6).axes[0].get_xscale()
     'log'
     """
-    settings = Settings(method, correction, 1, correlated, alternative).checked()
-    if not METHODS[method].single:
+    settings = Settings(method, correction, correlated=correlated, alternative=alternative)
+    if not METHODS[settings.checked().method].single:
         settings = settings._replace(method="bonferroni")
-    signs = [side] if (side := side_of(alternative)) else [-1, 1]
-    return marked_forest(
-        studies, alpha, settings, {} if r is None else dict.fromkeys(signs, r), signs
-    )
+    side = side_of(alternative)
+    signs = [side] if side else [-1, 1]
+    r_by_sign = {} if r is None else dict.fromkeys(signs, r)
+    return marked_forest(studies, alpha, settings, r_by_sign, signs)
 
 
-_LOOKS: dict[Correction, tuple[str, str, str, str]] = {
-    "double": ("always doubled", GREY, "_", "-"),
-    "published": ("published", BLUE, "o", "-"),
-    "sharpest": ("sharpest (not peer reviewed)", GREEN, "x", "-"),
-    "none": ("never doubled (may be invalid)", RED, "", ":"),
+class _Look(NamedTuple):
+    """How a curve is drawn, in the words of Matplotlib's ``plot``."""
+
+    label: str
+    color: str
+    marker: str
+    linestyle: str = "-"
+
+
+_LOOKS: dict[Correction, _Look] = {
+    "double": _Look("always doubled", GREY, "_"),
+    "published": _Look("published", BLUE, "o"),
+    "sharpest": _Look("sharpest (not peer reviewed)", GREEN, "x"),
+    "none": _Look("never doubled (may be invalid)", RED, "", ":"),
 }
+_ONLY_CURVE = _Look("", BLUE, "o")  # it needs no legend
+_MOST_MARKERS = 40  # on one curve; more would run together
+_DECADES_BELOW_ALPHA = 4  # smaller p-values are drawn at this floor, or they would flatten the rest
 
 
 def pvalue_curves(studies: Studies, alpha: float, tests: Iterable[Settings]) -> Picture:
-    """One curve needs no legend, and several differ in their correction."""
+    """One curve of log10 p against r for each of the tests, which differ in their correction."""
     curves = {
         test.correction: every_log_pvalue(studies.z, **test._asdict()) / np.log(10)
         for test in tests
     }
-    height = np.log10(level(alpha))
-    floor = np.floor(height) - 4
+    log_alpha = np.log10(level(alpha))
+    floor = np.floor(log_alpha) - _DECADES_BELOW_ALPHA
+
+    def tick_label(log_p: float, _: object) -> str:
+        return f"≤ {10.0**log_p:g}" if log_p == floor else f"{10.0**log_p:g}"
+
     with styled():
         picture = Picture()
         axes = picture.add_subplot()
-        lowest = height - 1
+        lowest = log_alpha - 1
         for correction, curve in curves.items():
-            label, color, marker, line = (
-                _LOOKS[correction] if len(curves) > 1 else ("", BLUE, "o", "-")
-            )
-            rs, values = np.arange(1, len(curve) + 1), np.maximum(curve, floor)
-            lowest = min(lowest, values.min())
-            marker = marker if len(rs) <= 40 else ""
-            axes.plot(rs, values, color=color, marker=marker, ls=line, lw=1.3, label=label)
-        reference_line(axes, height, "α")
+            look = _LOOKS[correction] if len(curves) > 1 else _ONLY_CURVE
+            if len(curve) > _MOST_MARKERS:
+                look = look._replace(marker="")
+            heights = np.maximum(curve, floor)
+            lowest = min(lowest, heights.min())
+            axes.plot(np.arange(1, len(curve) + 1), heights, lw=1.3, **look._asdict())
+        reference_line(axes, log_alpha, "α")
         axes.set(xlabel="r, the number of studies that must agree", ylabel="p-value")
         axes.set_ylim(np.floor(lowest) - 0.2, 0.2)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.yaxis.set_major_formatter(
-            FuncFormatter(lambda y, _: f"{'≤ ' if y == floor else ''}{10.0**y:g}")
-        )
+        axes.yaxis.set_major_formatter(tick_label)
         picture.legend_above()
     return picture
 

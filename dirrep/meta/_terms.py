@@ -3,39 +3,99 @@
 import math
 import re
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base._types import Array
-from ..base._wording import DIRECTIONS
+from ..base._wording import DIRECTIONS, counted
 from ._effects import margin
 from ._studies import Studies
 
-_UNITS = r"trial|lab|site|cohort|cent(?:re|er)|experiment"
-_RATIO = r"log ([A-Za-z -]* ratio|ratio of means)"
-_OTHER = r"[a-z -]+ difference|(?:Fisher-transformed )?correlation"
+
+class _Measure(NamedTuple):
+    """A family of effect measures, and how a sentence speaks of them."""
+
+    ratio: bool  # whether the estimates are logarithms of ratios
+    pattern: str  # that ``Studies.measure`` must match
+    preposition: str  # before the outcome, as in "the mean difference in pain"
+    name: str = ""  # if it is empty, the name is the pattern's group
+    known: bool = True  # if not, ``Studies.measure`` is only a header of the user's file
+
+
+#: The first that fits applies. They are patterns since a user's own header, such as
+#: "score difference", can name a measure too.
+_MEASURES = (
+    _Measure(ratio=True, pattern="log ([A-Za-z -]* ratio)", preposition="for"),
+    _Measure(ratio=True, pattern="log (ratio of means)", preposition="for"),
+    _Measure(ratio=True, pattern=".*", preposition="for", name="ratio"),
+    _Measure(ratio=False, pattern="([a-z -]+ difference)", preposition="in"),
+    _Measure(ratio=False, pattern="(correlation)", preposition="for"),
+    _Measure(ratio=False, pattern="(Fisher-transformed correlation)", preposition="for"),
+    _Measure(ratio=False, pattern=".*", preposition="on", name="effect", known=False),
+)
+
+#: A header of the labels, such as "Trial ID", whose first word can stand in for "study".
+_UNIT_HEADER = r"(trial|lab|site|cohort|centre|center|experiment)s?([ _.]?(name|id))?"
+_RATIO_SIDES = DIRECTIONS | {1: "above 1", -1: "below 1"}
+
+# Past these, fixed decimals would be too long or say too little, so 3 significant digits are shown.
+_LARGE = 1e6
+_SMALL_RATIO = 0.01
+_MOST_DECIMALS = 6
+
+_LARGEST_LOG = 700  # the exponential of a little more overflows
+_LARGEST_BOUND = 1e300  # an infinite ratio is claimed to be this large
+
+
+def _measure_of(studies: Studies) -> _Measure:
+    """The family of the studies' measure, with its name filled in."""
+    for family in _MEASURES:
+        match = re.fullmatch(family.pattern, studies.measure, re.DOTALL)
+        if match and family.ratio == bool(studies.ratio):
+            return family._replace(name=family.name or match[1])
+    raise AssertionError("the last pattern of each kind matches any text")
+
+
+def _decimals(se: Array, ratio: bool) -> int:
+    """How many decimals to show of estimates with these standard errors.
+
+    A difference shows two digits of the median error, and one of the smallest if that takes at
+    most two more decimals. A ratio shows one digit of the median error, and at least two decimals.
+
+    >>> _decimals(np.array([0.004, 0.3, 0.5]), ratio=False)
+    3
+    """
+    # The decimal place of the first digit: 1 for 0.3, and 3 for 0.004.
+    median, smallest = -np.floor(np.log10([np.quantile(se, 0.5), se.min()])).astype(int)
+    if ratio:
+        return int(max(2, median))
+    return int(max(0, median + 1, min(smallest, median + 3)))
 
 
 class Terms:
+    """The words and the number formats for one set of studies.
+
+    Attributes:
+        effects: The estimates and their standard errors, if every study has them.
+        student: Whether any z-score comes from a t-statistic.
+        measure: What the estimates are called, such as "risk ratio", or else "effect".
+        unit: What a study is called, such as "trial".
+    """
+
     def __init__(self, studies: Studies) -> None:
-        self.studies = studies
+        self.studies, self.ratio = studies, studies.ratio
         estimate, se = studies.estimate, studies.se
-        #: The estimates and standard errors, if every study has them.
         self.effects: tuple[Array, Array] | None = None
+        self._decimals = 2
         if estimate is not None and se is not None and np.isfinite([estimate, se]).all():
             self.effects = np.asarray(estimate, float), np.asarray(se, float)
-        self.ratio = studies.ratio
+            self._decimals = _decimals(np.asarray(se, float), self.ratio)
         self.student = studies.df is not None and bool(np.isfinite(studies.df).any())
-        named = re.fullmatch(_RATIO if self.ratio else f"({_OTHER})", studies.measure)
-        self.measure = named[1] if named else "ratio" if self.ratio else "effect"
-        header = studies.columns.get("study", "").lower()
-        unit = re.fullmatch(rf"({_UNITS})s?([ _.]?(name|id))?", header)
-        self.unit = unit[1] if unit else "study"
-        self._decimals = 2
-        if self.effects:  # two digits of a typical standard error, and one of a small one
-            typical, least = np.floor(np.log10(np.quantile(self.effects[1], [0.5, 0]))).astype(int)
-            fine = max(0, 1 - typical, min(-least, 3 - typical))
-            self._decimals = int(max(2, -typical) if self.ratio else fine)
+        self._measure = _measure_of(studies)
+        self.measure = self._measure.name
+        header = re.fullmatch(_UNIT_HEADER, studies.columns.get("study", "").lower())
+        self.unit = header[1] if header else "study"
 
     @property
     def subject(self) -> str:
@@ -43,33 +103,47 @@ class Terms:
         outcome, arms = self.studies.outcome, self.studies.arms
         if " " in outcome and outcome[0].isupper():  # a title, which would not read as a phrase
             outcome = f"“{outcome}”"
-        link = "on" if self.measure == "effect" else "in" if "difference" in self.measure else "for"
-        return (
-            f"the {self.measure}"
-            + (f" {link} {outcome}" if outcome else "")
-            + (f" ({arms[0]} versus {arms[1]})" if arms else "")
-        )
+        subject = f"the {self.measure}"
+        if outcome:
+            subject += f" {self._measure.preposition} {outcome}"
+        if arms:
+            subject += f" ({arms[0]} versus {arms[1]})"
+        return subject
 
     @property
     def heading(self) -> str:
         """What to call the column of estimates."""
-        return "estimate" if self.measure == "effect" else self.measure
+        return self.measure if self._measure.known else "estimate"
+
+    @property
+    def axis_title(self) -> str:
+        """What to call an axis of the estimates, or else of the z-scores."""
+        if not self.effects:
+            return "z-score"
+        if not self._measure.known and self.studies.measure != Studies.measure:  # not the default
+            return self.studies.measure
+        title = self.heading.capitalize()
+        return f"{title} (log scale)" if self.ratio else title
 
     def side(self, sign: int) -> str:
-        return (DIRECTIONS | {1: "above 1", -1: "below 1"} if self.ratio else DIRECTIONS)[sign]
+        """As in "negative", or "below 1" for a ratio."""
+        return _RATIO_SIDES[sign] if self.ratio else DIRECTIONS[sign]
 
     def count(self, number: int) -> str:
         """As in "13 trials"."""
-        plural = "studies" if self.unit == "study" else f"{self.unit}s"
-        return f"{number:,} {self.unit if number == 1 else plural}"
+        return counted(number, self.unit, "studies" if self.unit == "study" else "")
 
-    def natural(self, value: float) -> float:
-        """An effect on the scale that is reported."""
-        return (math.exp(value) if value < 700 else math.inf) if self.ratio else value
+    def _reported(self, value: float) -> float:
+        """An effect on the scale that is reported: a logarithm becomes a ratio."""
+        if not self.ratio:
+            return value
+        return math.exp(value) if value < _LARGEST_LOG else math.inf
 
     def number(self, value: float) -> str:
-        value = self.natural(value)
-        if abs(value) >= 1e6 or self._decimals > 6 or (self.ratio and value < 0.01):
+        """An effect as text, on the scale that is reported."""
+        value = self._reported(value)
+        small_ratio = self.ratio and value < _SMALL_RATIO
+        if abs(value) >= _LARGE or self._decimals > _MOST_DECIMALS or small_ratio:
             return f"{value:.3g}"
         return f"{value:z.{self._decimals}f}"
 
@@ -77,28 +151,34 @@ class Terms:
         return f"{self.number(lower)} to {self.number(upper)}"
 
     def bound(self, value: float, sign: int) -> str:
-        """Rounded towards no effect, so that a claim of that size stays true."""
+        """A bound as text, rounded towards no effect so that a claim of that size stays true.
+
+        It has three digits, or as many more as it needs to differ from no effect.
+        """
+        value = min(self._reported(value), _LARGEST_BOUND)
+        rounding = ROUND_FLOOR if sign > 0 else ROUND_CEILING
         for digits in range(3, 12):
-            rounding = Context(digits, ROUND_FLOOR if sign > 0 else ROUND_CEILING)
-            rounded = float(rounding.create_decimal_from_float(min(self.natural(value), 1e300)))
-            if rounded != self.natural(0):
+            rounded = float(Context(digits, rounding).create_decimal_from_float(value))
+            if rounded != self._reported(0):
                 break
         return f"{rounded:.12g}"
 
     def limits(self) -> tuple[Array, Array, Array]:
-        """The estimates and their 95% limits; for bare z-scores, those three times."""
+        """The estimates and their lower and upper 95% limits. A bare z-score is all three."""
         if self.effects is None:
-            return (np.asarray(self.studies.z, float),) * 3
+            z = np.asarray(self.studies.z, float)
+            return z, z, z
         estimate, se = self.effects
         half = margin(se, self.studies.df, 0.025)
         return estimate, estimate - half, estimate + half
 
     def columns(self) -> dict[str, list[str]]:
-        """The studies as they were read."""
+        """The studies as they were read, as columns of text."""
         table = {self.unit: list(self.studies.labels)}
         if self.effects:
             estimate, lower, upper = (column.tolist() for column in self.limits())
             table[self.heading] = list(map(self.number, estimate))
             table["95% CI"] = list(map(self.interval, lower, upper))
         scores = np.asarray(self.studies.z).tolist()
-        return table | {"z": [f"{z:z.2f}" if abs(z) < 1e6 else f"{z:.3g}" for z in scores]}
+        table["z"] = [f"{z:z.2f}" if abs(z) < _LARGE else f"{z:.3g}" for z in scores]
+        return table
