@@ -1,11 +1,11 @@
-"""One effect across studies: the answer to one question, and the other analyses."""
+"""``analyze`` and its result, which it gives as text, as JSON and as a page."""
 
 import json
 import math
 import re
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -13,24 +13,29 @@ from .. import __version__
 from ..base import _html, _terminal
 from ..base._arguments import flag
 from ..base._records import storable, versions
+from ..base._references import SOFTWARE, with_references
 from ..base._types import Alternative, Correction, Method
 from ..base._wording import format_pvalue, option, underflows
-from ..stats._bounds import LowerBound, SignCounts, lower_bound, sign_counts
+from ..stats._bounds import LowerBound, SignCounts, lower_bound, sign_counts, unbroken
 from ..stats._combine import METHODS
-from ..stats._corrections import Settings, needs_independence
-from ..stats._directional import DirectionalTest, directional_test, every_test
+from ..stats._corrections import Settings, needs_independence, side_of
+from ..stats._directional import DirectionalTest, directional_test, every_log_pvalue, every_test
 from ..tables._errors import skipped_lines
-from ._answer import CAPTIONS, CAUTIONS, OTHERS, Answer, Question, Wording
+from ._answer import CAPTIONS, CAUTIONS, OTHERS, Answer, Wording
 from ._common_effect import CommonEffectTest, common_effect_test, subsets
 from ._effects import EffectBound, PooledEffect, effect_bound, pooled_effect
 from ._signs import StudySigns, study_signs
 from ._studies import Studies
+from ._terms import Terms
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # Matplotlib is slow to import, so it loads only when something is drawn
     from matplotlib.figure import Figure
 
     from ..base._style import Picture
 
+Question: TypeAlias = Literal["test", "counts", "bound", "named", "common effect"]
+
+FORMAT_VERSION = 1  # of the JSON
 _SUBSETS_UNASKED = 100_000  # the common-effect test is run unasked only where it is quick
 
 
@@ -72,26 +77,32 @@ class Analysis:
     def _settings(self) -> Settings:
         return self.tests[0]._settings
 
-    @cached_property
-    def _words(self) -> Wording:
-        return Wording(self)
+    @property
+    def _alpha(self) -> float:
+        return self.lower_bound.alpha
 
     @cached_property
-    def _answer(self) -> Answer:
-        return self._words.answer(self.question)
+    def _terms(self) -> Terms:
+        return Terms(self.studies)
+
+    @cached_property
+    def _words(self) -> Wording:
+        return Wording(self._terms, self._settings, self._alpha, self.lower_bound.n, self.r)
+
+    # The follow-up analyses, each run when it is first needed
 
     @cached_property
     def study_signs(self) -> StudySigns | None:
         """Which studies have which sign; None for correlated studies."""
         if self._settings.correlated:
             return None
-        alpha, alternative = self.lower_bound.alpha, self._settings.alternative
-        return study_signs(self.studies.z, alpha=alpha, alternative=alternative)
+        alternative = self._settings.alternative
+        return study_signs(self.studies.z, alpha=self._alpha, alternative=alternative)
 
     @cached_property
     def effect_bound(self) -> EffectBound | None:
         """The size that r effects reach; None without r, estimates and a valid Bonferroni test."""
-        terms, test, settings = self._words.terms, self.tests[0], self._settings
+        terms, test, settings = self._terms, self.tests[0], self._settings
         if not (self.r and terms.effects and test.method == "bonferroni"):
             return None
         needs_normal = settings.rule(test.n, test.r).needs_normal
@@ -100,7 +111,7 @@ class Analysis:
         return effect_bound(
             *terms.effects,
             self.r,
-            alpha=self.lower_bound.alpha,
+            alpha=self._alpha,
             df=self.studies.df,
             correction=settings.correction,
             correlated=settings.correlated,
@@ -110,18 +121,60 @@ class Analysis:
     @cached_property
     def pooled_effect(self) -> PooledEffect | None:
         """The random-effects average; None without the estimates of two independent studies."""
-        effects = self._words.terms.effects
-        wanted = len(self.studies.z) > 1 and not self._settings.correlated
-        return pooled_effect(*effects) if effects and wanted else None
+        effects = self._terms.effects
+        if not effects or len(self.studies.z) < 2 or self._settings.correlated:
+            return None
+        return pooled_effect(*effects)
 
     @cached_property
     def common_effect(self) -> CommonEffectTest | None:
         """The common-effect test for r, or else for 2; None where it cannot be run, or is slow."""
-        effects, r = self._words.terms.effects, self.r or 2
+        effects, r = self._terms.effects, self.r or 2
         quick = self.pooled_effect and subsets(len(self.studies.z), r) <= _SUBSETS_UNASKED
         if effects and (quick or self.question == "common effect"):
             return common_effect_test(*effects, r, alternative=self._settings.alternative)
         return None
+
+    def _one_sided_count(self, start: int) -> int:
+        """The last r from ``start`` upwards before a test fails to reject, or 0 if none rejects."""
+        log_p = every_log_pvalue(self.studies.z, **self._settings._asdict())
+        rejections = unbroken(np.exp(log_p[start - 1 :]) <= self._alpha)
+        return start - 1 + rejections if rejections else 0
+
+    # The answers, in words
+
+    def _answer_to(self, question: Question) -> Answer:
+        words = self._words
+        if question == "test":
+            (test,) = self.tests
+            return words.test(test)
+        if question == "counts":
+            return words.counts(self.sign_counts)
+        if question == "named":
+            assert self.study_signs is not None
+            return words.named(self.study_signs)
+        if question == "common effect":
+            assert self.common_effect is not None
+            return words.common_effect(self.common_effect)
+        if words.side:  # ``lower_bound`` is always two-sided
+            start = self.start or 1
+            return words.bound(start, self._one_sided_count(start), words.side)
+        bound = self.lower_bound
+        return words.bound(bound.start, bound.count, bound.direction)
+
+    @cached_property
+    def _answer(self) -> Answer:
+        return self._answer_to(self.question)
+
+    @property
+    def _sizes(self) -> dict[str, str]:
+        """The sentences on how large the effects are, by the key of each one's method."""
+        size, sentences = self.effect_bound, {}
+        if self.question == "test" and size and size.direction in self._answer.claims:
+            sentences["size"] = self._words.size(size)
+        if self.pooled_effect:
+            sentences["pooled"] = self._words.pooled(self.pooled_effect)
+        return sentences
 
     @property
     def conclusion(self) -> str:
@@ -131,17 +184,22 @@ class Analysis:
     @property
     def answer(self) -> list[str]:
         """The conclusion, then how large the effects are and their average, where those apply."""
-        return [self.conclusion, *self._words.beside().values()]
+        return [self.conclusion, *self._sizes.values()]
 
     @property
     def methods(self) -> list[str]:
         """A methods paragraph for the answer, followed by the references that it cites."""
-        return self._words.methods()
+        sentences = list(self._answer.methods)
+        if self._terms.student:
+            key = "known" if self.question == "common effect" else "student"
+            sentences.append(self._words.method(key))
+        sentences += [self._words.method(key) for key in self._sizes]
+        return with_references([*sentences, SOFTWARE.format(version=__version__)])
 
     @property
     def warnings(self) -> list[str]:
         """Doubts about the table, and about the test's fit to it."""
-        found, student = list(self.studies.warnings), self._words.terms.student
+        found, student = list(self.studies.warnings), self._terms.student
         if student and self.question == "common effect":
             found.append(CAUTIONS["known"])
         if student and any(rule.needs_normal for rule in self._answer.rules):
@@ -149,37 +207,14 @@ class Analysis:
         return found
 
     @property
-    def study_table(self) -> dict[str, list[str]]:
-        """Each study's label, estimate, 95% interval and z-score, as columns of text."""
-        columns = self._words.terms.columns()
-        if self.question == "named" and self.study_signs:
-            side, signs = self._words.terms.side, self.study_signs.sign.tolist()
-            columns["named"] = [side(sign) if sign else "" for sign in signs]
-        return columns
-
-    @property
-    def table(self) -> dict[str, list[str]]:
-        """The tests, as columns of text. Only a test that rejects has a direction."""
-        rejected = [test.pvalue <= self.lower_bound.alpha for test in self.tests]
-        return {
-            "r": [str(test.r) for test in self.tests],
-            "p-value": [format_pvalue(test.log_pvalue, 4) for test in self.tests],
-            "direction": [
-                self._words.terms.side(test.direction * yes)
-                for test, yes in zip(self.tests, rejected, strict=True)
-            ],
-            "rejected": ["yes" if yes else "no" for yes in rejected],
-            "factor": [f"{test.factor:.3g}" for test in self.tests],
-            "authority": [self._settings.rule(test.n, test.r).source for test in self.tests],
-        }
-
-    @property
-    def reasons(self) -> list[str]:
-        """Why each factor in the table applies."""
-        return list(dict.fromkeys(test.reason for test in self.tests))
+    def reading(self) -> list[str]:
+        """How the table was read, and a line for each reason why rows were skipped."""
+        studies = self.studies
+        first = f"{studies.source}: {self._terms.count(len(studies.z))}. {studies.how}"
+        return [first, *skipped_lines(studies.skipped)]
 
     def _other(self, question: Question) -> str:
-        return f"{OTHERS[question]} {self._words.answer(question).conclusion}"
+        return f"{OTHERS[question]} {self._answer_to(question).conclusion}"
 
     @property
     def bounds(self) -> list[str]:
@@ -189,35 +224,66 @@ class Analysis:
     @property
     def others(self) -> list[str]:
         """The answers to the questions that were not asked."""
-        possible: dict[Question, object] = {
-            "counts": not self._words.side,
-            "bound": True,
-            "named": self.study_signs,
-            "common effect": self.common_effect,
-        }
-        return [
-            self._other(each) for each, run in possible.items() if run and each != self.question
-        ]
+        questions: list[Question] = ["bound"] if self._words.side else ["counts", "bound"]
+        if self.study_signs:
+            questions.append("named")
+        if self.common_effect:
+            questions.append("common effect")
+        return [self._other(question) for question in questions if question != self.question]
 
     @property
     def cautions(self) -> list[str]:
         """What a reader must not do with the other analyses."""
         return [CAUTIONS[key] for key in ("question", "r", "bounds")]
 
+    # Tables
+
+    @property
+    def study_table(self) -> dict[str, list[str]]:
+        """Each study's label, estimate, 95% interval and z-score, as columns of text."""
+        columns = self._terms.columns()
+        if self.question == "named" and self.study_signs:
+            signs = self.study_signs.sign.tolist()
+            columns["named"] = [self._terms.side(sign) if sign else "" for sign in signs]
+        return columns
+
+    @property
+    def table(self) -> dict[str, list[str]]:
+        """The tests, as columns of text. Only a test that rejects has a direction."""
+        tests, alpha = self.tests, self._alpha
+        directions = [test.direction if test.pvalue <= alpha else 0 for test in tests]
+        return {
+            "r": [str(test.r) for test in tests],
+            "p-value": [format_pvalue(test.log_pvalue, 4) for test in tests],
+            "direction": [self._terms.side(direction) for direction in directions],
+            "rejected": ["yes" if test.pvalue <= alpha else "no" for test in tests],
+            "factor": [f"{test.factor:.3g}" for test in tests],
+            "authority": [self._settings.rule(test.n, test.r).source for test in tests],
+        }
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why each factor in the table applies."""
+        return list(dict.fromkeys(test.reason for test in self.tests))
+
+    # Plots
+
+    @property
+    def _thresholds(self) -> dict[int, int]:
+        """The r to mark for each sign. A method that combines several p-values has no threshold."""
+        return self._answer.thresholds if METHODS[self._settings.method].single else {}
+
     def _forest(self) -> "Picture":
         from ._plots import marked_forest
 
-        settings, marked = self._settings, self._answer.thresholds
-        if self.question == "counts":
+        settings = self._settings
+        if self.question == "counts":  # each direction was tested at half the level
             settings = settings._replace(correction="double")
-        test = self.common_effect if self.question == "common effect" else None
+        left_out = []
+        if self.question == "common effect" and self.common_effect:
+            left_out = self.common_effect.left_out.tolist()
         return marked_forest(
-            self.studies,
-            self.lower_bound.alpha,
-            settings,
-            marked if METHODS[settings.method].single else {},
-            self._answer.claims,
-            tuple(test.left_out.tolist()) if test else (),
+            self.studies, self._alpha, settings, self._thresholds, self._answer.claims, left_out
         )
 
     def forest_plot(self) -> "Figure":
@@ -227,73 +293,105 @@ class Analysis:
     @property
     def caption(self) -> str:
         """A caption for that plot."""
-        terms, signs = self._words.terms, self.study_signs
-        shown = {
-            "estimates" if terms.effects else "scores": True,
-            "pooled": self.pooled_effect,
-            "thresholds": self._answer.thresholds and METHODS[self._settings.method].single,
-            "named": signs and self._answer.claims.keys() & set(signs.sign.tolist()),
-            "left out": self.question == "common effect" and self.r != 1,
-        }
-        return " ".join(self._words.say(CAPTIONS[key]) for key, there in shown.items() if there)
+        keys = ["estimates" if self._terms.effects else "scores"]
+        if self.pooled_effect:
+            keys.append("pooled")
+        if self._thresholds:
+            keys.append("thresholds")
+        if self.study_signs and any(sign in self.study_signs.sign for sign in self._answer.claims):
+            keys.append("named")
+        if self.question == "common effect" and self.r != 1:
+            keys.append("left out")
+        return " ".join(self._words.say(CAPTIONS[key]) for key in keys)
 
     def _pvalues(self) -> "Picture":
         from ._plots import pvalue_curves
 
-        return pvalue_curves(self.studies, self.lower_bound.alpha, [self._settings])
+        return pvalue_curves(self.studies, self._alpha, [self._settings])
 
     def pvalue_plot(self) -> "Figure":
         """The p-value against r, for the test that was chosen."""
         return self._pvalues()
 
+    # The whole result
+
     def to_json(self) -> str:
         """Strict JSON with every analysis, as ``dirrep analyze --json`` prints it."""
-        return to_json(self)
+        return _json_text(_document(self))
 
     def to_html(self) -> str:
         """The page that ``dirrep analyze --report`` writes."""
-        return study_page(self).decode()
+        from ..base._style import image_tag, save_link
+
+        forest = self._forest()
+        forest_svg, pvalues_svg = forest.render("svg"), self._pvalues().render("svg")
+        skipped = self.studies.skipped
+        return _html.render(
+            "meta/report.html",
+            analysis=self,
+            studies=self.studies,
+            warnings=self._labelled_warnings,
+            forest=image_tag(forest_svg, "Forest plot of the studies.", forest),
+            save_forest=save_link(forest_svg, "forest.svg"),
+            pvalues=image_tag(pvalues_svg, "The p-value against r, on a logarithmic scale."),
+            skipped={
+                "skipped row": [row for row, _ in skipped],
+                "reason": [reason for _, reason in skipped],
+            },
+            software=[f"{name} {number}" for name, number in versions().items()],
+        )
 
     @property
-    def reading(self) -> list[str]:
-        """How the table was read, and a line for each reason why rows were skipped."""
-        studies = self.studies
-        first = f"{studies.source}: {self._words.terms.count(len(studies.z))}. {studies.how}"
-        return [first, *skipped_lines(studies.skipped)]
-
-    @property
-    def _closing(self) -> list[list[str]]:
-        return [self.reading, [f"Warning: {text}" for text in self.warnings], [self._answer.brief]]
+    def _labelled_warnings(self) -> list[str]:
+        return [f"Warning: {text}" for text in self.warnings]
 
     def __repr__(self) -> str:
-        conclusion, *beside = self.answer
         return _terminal.blocks(
-            _terminal.paragraphs(conclusion),
-            _terminal.paragraphs(*beside),
+            _terminal.paragraphs(self.conclusion),
+            _terminal.paragraphs(*self._sizes.values()),
             _terminal.table(self.study_table),
-            *(_terminal.paragraphs(*block) for block in self._closing),
+            _terminal.paragraphs(*self.reading),
+            _terminal.paragraphs(*self._labelled_warnings),
+            _terminal.paragraphs(self._answer.brief),
         )
 
     def _repr_html_(self) -> str:
-        notes = _html.paragraphs(*(line for block in self._closing for line in block))
-        studies = _html.table(self.study_table, "Show each study")
-        return _html.paragraphs(*self.answer) + studies + notes
+        return (
+            _html.paragraphs(*self.answer)
+            + _html.table(self.study_table, "Show each study")
+            + _html.paragraphs(*self.reading, *self._labelled_warnings, self._answer.brief)
+        )
+
+
+def _with_words(studies: Studies, arms: tuple[str, str] | None, outcome: str | None) -> Studies:
+    """The studies with the user's words for the arms and the outcome, where those are given."""
+    if arms is not None:
+        if isinstance(arms, str) or len(arms) != 2 or not all(str(arm).strip() for arm in arms):
+            raise ValueError(f"arms must be two names, the treated arm's first, not {arms!r}")
+        studies = replace(studies, arms=(str(arms[0]).strip(), str(arms[1]).strip()))
+    if outcome is not None:
+        studies = replace(studies, outcome=str(outcome).strip())
+    return studies
 
 
 def _question(result: Analysis, name_studies: bool, common_effect: bool) -> Question:
-    """What the options ask. Those that need what is not there are refused."""
+    """The question that the options ask. One that these studies cannot answer is refused."""
     names, common = option("name_studies", True), option("common_effect", True)
     if name_studies and common_effect:
         raise ValueError(f"{names} and {common} ask different questions; choose one")
     if result._settings.correlated and (name_studies or common_effect):
         raise needs_independence(names if name_studies else common, "leave out one of the two")
-    if common_effect and result.r is None:
-        raise ValueError(f"{common} needs r: {option('r', 2)} leaves out each study in turn")
-    if common_effect and not result._words.terms.effects:
-        raise ValueError(f"{common} needs each study's estimate and standard error, not only z")
-    if name_studies or common_effect:
-        return "named" if name_studies else "common effect"
-    return "bound" if result.r is None and (result.start or result._words.side) else result.question
+    if name_studies:
+        return "named"
+    if common_effect:
+        if result.r is None:
+            raise ValueError(f"{common} needs r: {option('r', 2)} leaves out each study in turn")
+        if not result._terms.effects:
+            raise ValueError(f"{common} needs each study's estimate and standard error, not only z")
+        return "common effect"
+    if result.r is not None:
+        return "test"
+    return "bound" if result.start or side_of(result._settings.alternative) else "counts"
 
 
 def analyze(
@@ -343,76 +441,74 @@ def analyze(
         raise TypeError(
             "studies must come from read_studies; for bare z-scores use directional_test"
         )
-    if arms is not None:
-        if isinstance(arms, str) or len(arms) != 2 or not all(str(arm).strip() for arm in arms):
-            raise ValueError(f"arms must be two names, the treated arm's first, not {arms!r}")
-        studies = replace(studies, arms=(str(arms[0]).strip(), str(arms[1]).strip()))
-    if outcome is not None:
-        studies = replace(studies, outcome=str(outcome).strip())
-    z, options = studies.z, Settings(method, correction, tau, correlated, alternative)._asdict()
+    studies = _with_words(studies, arms, outcome)
+    z = studies.z
+    options = Settings(method, correction, tau, correlated, alternative)._asdict()
     tests = every_test(z, **options) if r is None else (directional_test(z, r, **options),)
-    del options["alternative"]
-    bound = lower_bound(z, alpha=alpha, start=start, **options)
-    del options["correction"]
+    shared: dict[str, Any] = {"alpha": alpha, "method": method, "tau": tau}
+    bound = lower_bound(z, start=start, correction=correction, correlated=correlated, **shared)
     result = Analysis(
-        studies,
-        r and tests[0].r,
-        tests,
-        bound,
-        sign_counts(z, alpha=alpha, **options),
-        start and bound.start,
+        studies=studies,
+        r=None if r is None else tests[0].r,
+        tests=tests,
+        lower_bound=bound,
+        sign_counts=sign_counts(z, correlated=correlated, **shared),
+        start=None if start is None else bound.start,
     )
-    asked = flag("name_studies", name_studies), flag("common_effect", common_effect)
-    result = replace(result, question=_question(result, *asked))
+    question = _question(
+        result, flag("name_studies", name_studies), flag("common_effect", common_effect)
+    )
+    result = replace(result, question=question)
     _ = result._answer  # so that a question that cannot be answered is refused here
     return result
 
 
-FORMAT_VERSION = 1
-_ENCODER = json.JSONEncoder(allow_nan=False)
+# JSON
 
 
-_plain = partial(storable, keep_infinity=False)
+def _stored(value: Any) -> Any:
+    return storable(value, keep_infinity=False)
 
 
 def _fields(result: Any, names: str) -> dict[str, Any] | None:
+    """The named attributes of a result. A p-value is followed by its logarithm.
+
+    One that is too small for a float is held as text, until ``_json_text`` makes it a number.
+    """
     if result is None:
         return None
     found: dict[str, Any] = {}
     for name in names.split():
-        found[name] = _plain(getattr(result, name))
+        found[name] = _stored(getattr(result, name))
         if name == "pvalue":
-            found["log10_pvalue"] = _plain(result.log_pvalue / math.log(10))
+            found["log10_pvalue"] = _stored(result.log_pvalue / math.log(10))
             if underflows(result.log_pvalue):
-                found[name] = format_pvalue(result.log_pvalue, 10)
+                found["pvalue"] = format_pvalue(result.log_pvalue, 10)
     return found
 
 
-def _encoded(value: Any) -> str:
-    """One line, or one for each entry of a list. ``indent`` would be several times slower."""
-    if isinstance(value, list) and value:
-        return "[\n  " + ",\n  ".join(map(_ENCODER.encode, value)) + "\n ]"
-    return _ENCODER.encode(value)
+def _study_records(studies: Studies) -> list[dict[str, Any]]:
+    """One record per study, with its label and those of its numbers that are known."""
+    columns = {"study": list(studies.labels)}
+    for name in "z", "estimate", "se", "df":
+        if (values := getattr(studies, name)) is not None:
+            columns[name] = _stored(np.asarray(values))
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def to_json(analysis: "Analysis") -> str:
-    studies, answer = analysis.studies, analysis._answer
-    columns = {"z": studies.z, "estimate": studies.estimate, "se": studies.se, "df": studies.df}
-    numbers = {name: _plain(np.asarray(x)) for name, x in columns.items() if x is not None}
-    document = {
+def _document(analysis: Analysis) -> dict[str, Any]:
+    studies, claims = analysis.studies, analysis._answer.claims
+    return {
         "format_version": FORMAT_VERSION,
         "conclusion": analysis.conclusion,
         "answer": {
             "question": analysis.question,
-            "positive": answer.claims.get(1, 0),
-            "negative": answer.claims.get(-1, 0),
+            "positive": claims.get(1, 0),
+            "negative": claims.get(-1, 0),
             "text": analysis.answer,
             "methods": analysis.methods,
         },
-        "studies": [
-            dict(zip(("study", *numbers), row, strict=True))
-            for row in zip(studies.labels, *numbers.values(), strict=True)
-        ],
+        "studies": _study_records(studies),
         "skipped": [{"row": row, "reason": reason} for row, reason in studies.skipped],
         "tests": [
             _fields(test, "r pvalue direction factor validity reason") for test in analysis.tests
@@ -433,48 +529,18 @@ def to_json(analysis: "Analysis") -> str:
         "cautions": analysis.cautions,
         "dirrep_version": __version__,
     }
-    text = ",\n".join(f' "{key}": {_encoded(value)}' for key, value in document.items())
-    # JSON's numbers have no smallest size, although Python's do.
-    return re.sub(r'"pvalue": "([\d.]+e-\d+)"(?=, "log10_)', r'"pvalue": \1', f"{{\n{text}\n}}")
 
 
-def study_page(analysis: "Analysis") -> bytes:
-    from ..base._style import image_tag, save_link
-
-    studies = analysis.studies
-    forest, pvalues = analysis._forest(), analysis._pvalues()
-    svg = forest.render("svg")
-    software = ", ".join(f"{name} {number}" for name, number in versions().items())
-    body = [
-        "<h1>Directional replicability</h1>",
-        _html.paragraphs(*analysis.answer, *(f"Warning: {text}" for text in analysis.warnings)),
-        "<h2>The studies</h2>",
-        _html.figure(image_tag(svg, "Forest plot of the studies.", forest), analysis.caption),
-        save_link(svg, "forest.svg"),
-        "<h2>Methods</h2>",
-        _html.paragraphs(*analysis.methods),
-        "<h2>How the file was read</h2>",
-        _html.paragraphs(*analysis.reading, "" if studies.skipped else "No row was skipped."),
-        _html.table(analysis.study_table, "Show each study"),
-        _html.table(
-            dict(zip(("skipped row", "reason"), zip(*studies.skipped, strict=True), strict=True)),
-            "Show the skipped rows",
-        )
-        if studies.skipped
-        else "",
-        "<h2>Other analyses</h2>",
-        _html.paragraphs(" ".join(analysis.cautions)),
-        "<details><summary>Show the other analyses</summary>",
-        _html.paragraphs(*analysis.others),
-        _html.figure(
-            image_tag(pvalues.render("svg"), "The p-value against r, on a logarithmic scale."),
-            "The p-value, or r-value, of the directional test for each r.",
-        ),
-        _html.table(analysis.table, "Show the table"),
-        _html.paragraphs(*analysis.reasons),
-        "</details><h2>Versions and checksum</h2>",
-        _html.paragraphs(
-            software, f"SHA-256 of {studies.source}: {studies.sha256}" * bool(studies.sha256)
-        ),
-    ]
-    return _html.page(f"Directional replicability: {studies.source}", body)
+def _json_text(document: dict[str, Any]) -> str:
+    """One line per key, or per entry of a list. ``indent`` would be several times slower."""
+    encode = json.JSONEncoder(allow_nan=False).encode
+    members = []
+    for key, value in document.items():
+        if isinstance(value, list) and value:
+            entries = ",\n  ".join(map(encode, value))
+            members.append(f' "{key}": [\n  {entries}\n ]')
+        else:
+            members.append(f' "{key}": {encode(value)}')
+    text = "{\n" + ",\n".join(members) + "\n}"
+    # JSON's numbers have no smallest size, so a tiny p-value loses its quotation marks.
+    return re.sub(r'"pvalue": "([\d.]+e-\d+)"(?=, "log10_)', r'"pvalue": \1', text)

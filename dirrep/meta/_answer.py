@@ -1,19 +1,27 @@
-"""The answer to a question, in words."""
+"""The answer to a question, in words: first the sentences, then the code that fills them in.
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+The sentences are format strings, so that the book's calculator can say exactly what
+``dirrep analyze`` says. ``subject`` is like "the risk ratio", ``side`` is like "below 1", and
+``studies`` is like "13 trials".
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import __version__
-from ..base._references import CORRELATED, INDEPENDENT, SOFTWARE, Sentence, with_references
+from ..base._references import CORRELATED, INDEPENDENT, Sentence
 from ..base._wording import doubt, format_pvalue, listed
-from ..stats._bounds import unbroken
+from ..stats._bounds import SignCounts
 from ..stats._combine import METHODS
-from ..stats._corrections import Rule, side_of, worst_validity
-from ..stats._directional import every_log_pvalue
+from ..stats._corrections import Rule, Settings, side_of, worst_validity
+from ..stats._directional import DirectionalTest
+from ._common_effect import CommonEffectTest
+from ._effects import EffectBound, PooledEffect
+from ._signs import StudySigns
 from ._terms import Terms
 
+#: The conclusions, and the sentences that stand beside them.
 ANSWERS = {
     "test": "At level {alpha}, {subject} is {side} in at least {r} of the {studies} ({p}).",
     "test, tied": "At level {alpha}, {subject} has the same direction in at least {r} of the "
@@ -102,8 +110,8 @@ PARAGRAPH = {
     ),
 }
 
-#: The same, in the one line that ends an answer.
-BRIEFLY = {
+#: The method in one line, which ends a printed answer.
+_BRIEFLY = {
     "test": "Method: {sided} {method} partial conjunction test, {factor} ({source}), for "
     "{dependence} studies and an r chosen beforehand. Its p-value is what others call the "
     "r-value.",
@@ -117,6 +125,7 @@ BRIEFLY = {
     "al. 2023), for independent studies. Its p-value is what they call the r-value.",
 }
 
+#: The sentences of the forest plot's caption.
 CAPTIONS = {
     "estimates": "Estimates of {subject} from {studies}, with 95% confidence intervals.",
     "scores": "The z-scores of {subject} from {studies}.",
@@ -137,6 +146,7 @@ OTHERS = {
     "common effect": "Common-effect r-value (Jaljuli et al. 2023).",
 }
 
+#: What a reader must know before relying on a result.
 CAUTIONS = {
     "question": "Each analysis is valid only as the one question that was chosen beforehand, so "
     "none of the others can replace the answer.",
@@ -149,15 +159,12 @@ CAUTIONS = {
     "Doubling is valid for them under any dependence.",
 }
 
-if TYPE_CHECKING:
-    from ._analysis import Analysis
-
-Question: TypeAlias = Literal["test", "counts", "bound", "named", "common effect"]
-
 _MOST_NAMES = 40  # in one sentence; the table of studies marks them all
 
 
 class Answer(NamedTuple):
+    """The answer to one question."""
+
     conclusion: str
     brief: str  # the method, in one line
     methods: list[Sentence]  # the sentences of the methods paragraph
@@ -166,205 +173,180 @@ class Answer(NamedTuple):
     rules: Sequence[Rule] = ()  # the rules for the factor on which the answer rests
 
 
-class Wording:
-    """Fills in the sentences for one analysis, whichever question it answers."""
+def _bare(source: str) -> str:
+    """A citation without its brackets, so that it can stand inside brackets."""
+    return source.replace("(", "").replace(")", "")
 
-    def __init__(self, analysis: "Analysis") -> None:
-        self.analysis, self.terms = analysis, Terms(analysis.studies)
-        self.settings, self.alpha = analysis._settings, analysis.lower_bound.alpha
-        self.side, self.n = side_of(self.settings.alternative), analysis.lower_bound.n
+
+def _factor_and_source(factor: float, rule: Rule) -> tuple[str, str]:
+    """How the smaller one-sided p-value was corrected, and on whose authority."""
+    if rule.factor is None:
+        return "exact", rule.source
+    if factor == 2:
+        return "doubled", "Owen (2009)"
+    return "not doubled" if factor == 1 else f"times {factor:.3g}", rule.source
+
+
+class Wording:
+    """Puts the results for n studies into words. There is one method for each kind of result."""
+
+    def __init__(
+        self, terms: Terms, settings: Settings, alpha: float, n: int, r: int | None
+    ) -> None:
+        self.terms, self.settings, self.alpha, self.n = terms, settings, alpha, n
+        self.side = side_of(settings.alternative)  # 0 unless a direction was named in advance
         self.signs = [self.side] if self.side else [1, -1]
+        self.combination = METHODS[settings.method].described(settings.tau)
         self.fields: dict[str, object] = {
-            "alpha": f"{self.alpha:g}",
-            "half": f"{self.alpha / 2:g}",
-            "confidence": f"{100 * (1 - self.alpha):.10g}%",
-            "subject": self.terms.subject,
-            "side": self.terms.side(self.side),
-            "studies": self.terms.count(self.n),
-            "r": analysis.r,
-            "method": METHODS[self.settings.method].label,
+            "alpha": f"{alpha:g}",
+            "half": f"{alpha / 2:g}",
+            "confidence": f"{100 * (1 - alpha):.10g}%",
+            "subject": terms.subject,
+            "measure": terms.measure,
+            "side": terms.side(self.side),
+            "studies": terms.count(n),
+            "r": r,
+            "method": METHODS[settings.method].label,
             "sided": "one-sided" if self.side else "two-sided",
-            "dependence": "correlated" if self.settings.correlated else "independent",
-            "version": __version__,
+            "dependence": "correlated" if settings.correlated else "independent",
         }
-        self.combination = METHODS[self.settings.method].described(self.settings.tau)
 
     def say(self, template: str, **fields: object) -> str:
+        """Fill in a sentence. The given fields add to the common ones, or replace them."""
         return template.format_map(self.fields | fields)
 
     def method(self, key: str, **fields: object) -> Sentence:
-        return PARAGRAPH[key].format(**self.fields | fields)
-
-    def answer(self, question: Question) -> Answer:
-        ways: dict[Question, Callable[[], Answer]] = {
-            "test": self._test,
-            "counts": self._counts,
-            "bound": self._bound,
-            "named": self._named,
-            "common effect": self._common_effect,
-        }
-        return ways[question]()
+        """Fill in a sentence of the methods paragraph."""
+        return PARAGRAPH[key].format(**(self.fields | fields))
 
     def _names(self, places: Iterable[int]) -> str:
-        return listed((self.analysis.studies.labels[place] for place in places), _MOST_NAMES)
+        return listed((self.terms.studies.labels[place] for place in places), _MOST_NAMES)
 
-    def _opening(self, question: str, **fields: object) -> list[Sentence]:
-        """What was asked, and what was assumed."""
-        one_side = f"{question}, one side"
-        key = one_side if self.side and one_side in PARAGRAPH else question
+    def _opening(self, key: str, **fields: object) -> list[Sentence]:
+        """The start of a methods paragraph: what was asked, and what was assumed."""
+        if self.side and f"{key}, one side" in PARAGRAPH:
+            key = f"{key}, one side"
         return [self.method(key, **fields), CORRELATED if self.settings.correlated else INDEPENDENT]
 
     def _verdict(self, log_pvalue: float, rejected: bool, direction: int, r: int) -> str:
-        p = f"p = {format_pvalue(log_pvalue, 4)}".replace("= <", "< ")
-        if not rejected:
-            return self.say(
-                ANSWERS["test, one side, none" if self.side else "test, none"], p=p, r=r
-            )
-        template = ANSWERS["test" if direction else "test, tied"]
-        return self.say(template, p=p, r=r, side=self.terms.side(direction))
+        """The conclusion of either test of r."""
+        value = format_pvalue(log_pvalue, 4)
+        p = f"p = {value}".replace("= <", "< ")
+        if rejected:
+            key = "test" if direction else "test, tied"
+            return self.say(ANSWERS[key], p=p, r=r, side=self.terms.side(direction))
+        return self.say(ANSWERS["test, one side, none" if self.side else "test, none"], p=p, r=r)
 
-    def _test(self) -> Answer:
-        (test,) = self.analysis.tests
-        rule, rejected = self.settings.rule(self.n, test.r), test.pvalue <= self.alpha
-        direction = self.side or test.direction
+    def test(self, test: DirectionalTest[float, int]) -> Answer:
+        """Do at least r effects share a sign?"""
+        rule = self.settings.rule(self.n, test.r)
+        rejected, direction = test.pvalue <= self.alpha, self.side or test.direction
         conclusion = self._verdict(test.log_pvalue, rejected, direction, test.r)
-        signs = [direction] if rejected and direction else []
+        established = [direction] if rejected and direction else []
         if not self.side and max(test.pvalue_positive, test.pvalue_negative) <= self.alpha / 2:
-            conclusion, signs = f"{conclusion} {ANSWERS['conflict']}", self.signs
-        factor = {1.0: "not doubled", 2.0: "doubled"}.get(test.factor, f"times {test.factor:.3g}")
-        factor = "exact" if rule.factor is None else factor
-        source = "Owen (2009)" if test.factor == 2 and rule.factor is not None else rule.source
+            conclusion += " " + ANSWERS["conflict"]
+            established = self.signs
+        factor, source = _factor_and_source(test.factor, rule)
+        reason = self.settings.explained(self.n, test.r)
         return Answer(
-            conclusion + doubt(worst_validity([rule], self.alpha)),
-            self.say(BRIEFLY["test"], factor=factor, source=_bare(source)),
-            [
-                *self._opening("test"),
-                self.combination,
-                Sentence(rule.reason, rule.cites),
-                PARAGRAPH["r-value"],
-            ],
-            dict.fromkeys(signs, test.r),
-            dict.fromkeys(self.signs, test.r),
-            [rule],
+            conclusion=conclusion + doubt(worst_validity([rule], self.alpha)),
+            brief=self.say(_BRIEFLY["test"], factor=factor, source=_bare(source)),
+            methods=[*self._opening("test"), self.combination, reason, PARAGRAPH["r-value"]],
+            claims=dict.fromkeys(established, test.r),
+            thresholds=dict.fromkeys(self.signs, test.r),
+            rules=[rule],
         )
 
-    def _counts(self) -> Answer:
-        counts = self.analysis.sign_counts
-        pairs = sorted([(1, counts.positive), (-1, counts.negative)], key=lambda pair: -pair[1])
-        claims = {sign: count for sign, count in pairs if count}
-        (sign, count), (other, other_count) = pairs
+    def counts(self, counts: SignCounts[int]) -> Answer:
+        """How many effects have each sign? The larger count comes first."""
+        found = {1: counts.positive, -1: counts.negative}
+        first = 1 if counts.positive >= counts.negative else -1
+        claims = {sign: found[sign] for sign in (first, -first) if found[sign]}
+        key = {0: "count, none", 1: "count", 2: "count, both"}[len(claims)]
         conclusion = self.say(
-            ANSWERS[("count, none", "count", "count, both")[len(claims)]],
-            side=self.terms.side(sign),
-            count=count,
-            other_side=self.terms.side(other),
-            other_count=other_count,
+            ANSWERS[key],
+            side=self.terms.side(first),
+            count=found[first],
+            other_side=self.terms.side(-first),
+            other_count=found[-first],
         )
-        methods = [*self._opening("counts"), self.combination]
-        marked = claims or dict.fromkeys(self.signs, 1)
-        return Answer(conclusion, self.say(BRIEFLY["counts"]), methods, claims, marked)
+        return Answer(
+            conclusion=conclusion,
+            brief=self.say(_BRIEFLY["counts"]),
+            methods=[*self._opening("counts"), self.combination],
+            claims=claims,
+            thresholds=claims or dict.fromkeys(self.signs, 1),
+        )
 
-    def _bound(self) -> Answer:
-        bound = self.analysis.lower_bound
-        start, count = bound.start, bound.count
-        if self.side:
-            start = self.analysis.start or 1
-            log_p = every_log_pvalue(self.analysis.studies.z, **self.settings._asdict())
-            passed = unbroken(np.exp(log_p[start - 1 :]) <= self.alpha)
-            count = passed and start - 1 + passed
+    def bound(self, start: int, count: int, direction: int) -> Answer:
+        """How many effects share a sign, if r is tested from ``start`` upwards?"""
         # The guarantee rests on the whole sequence, and not just on the part that was reached.
         rules = [self.settings.rule(self.n, r) for r in range(start, self.n + 1)]
         if not rules:
-            template = ANSWERS["bound, too high"]
+            key = "bound, too high"
         elif count:
-            template = ANSWERS["count" if self.side else "count, unsigned"]
+            key = "count" if self.side else "count, unsigned"
         else:
-            template = ANSWERS["bound, one side, none" if self.side else "bound, none"]
-        side = self.terms.side(self.side or bound.direction or 1)  # in a tie, either will do
+            key = "bound, one side, none" if self.side else "bound, none"
+        side = self.terms.side(direction or 1)  # in a tie, either will do
+        conclusion = self.say(ANSWERS[key], count=count, side=side, start=start)
         sources = "; ".join(dict.fromkeys(_bare(rule.source) for rule in rules))
+        reasons = dict.fromkeys(Sentence(rule.reason, rule.cites) for rule in rules)
         return Answer(
-            self.say(template, count=count, side=side, start=start)
-            + doubt(worst_validity(rules, self.alpha)),
-            self.say(BRIEFLY["bound"], start=start, source=sources or "none was run"),
-            [
-                *self._opening("bound", start=start),
-                self.combination,
-                *dict.fromkeys(Sentence(rule.reason, rule.cites) for rule in rules),
-            ],
-            {self.side: count} if self.side and count else {},
-            dict.fromkeys(self.signs, count or start) if rules else {},
-            rules,
+            conclusion=conclusion + doubt(worst_validity(rules, self.alpha)),
+            brief=self.say(_BRIEFLY["bound"], start=start, source=sources or "none was run"),
+            methods=[*self._opening("bound", start=start), self.combination, *reasons],
+            claims={self.side: count} if self.side and count else {},
+            thresholds=dict.fromkeys(self.signs, count or start) if rules else {},
+            rules=rules,
         )
 
-    def _named(self) -> Answer:
-        signs = self.analysis.study_signs
-        assert signs is not None
-        places = {sign: np.flatnonzero(signs.sign == sign) for sign in self.signs}
-        claims = {sign: len(found) for sign, found in places.items() if len(found)}
-        lists = "; and ".join(
-            self.say(
-                ANSWERS["named, list"],
-                side=self.terms.side(sign),
-                count=count,
-                names=self._names(places[sign]),
-            )
-            for sign, count in claims.items()
-        )
-        none = "named, one side, none" if self.side else "named, none"
-        conclusion = self.say(ANSWERS["named" if claims else none], lists=lists)
-        return Answer(conclusion, self.say(BRIEFLY["named"]), self._opening("named"), claims, {})
+    def named(self, signs: StudySigns) -> Answer:
+        """Which studies have which sign?"""
+        claims, lists = {}, []
+        for sign in self.signs:
+            places = np.flatnonzero(signs.sign == sign)
+            if count := len(places):
+                claims[sign] = count
+                side, names = self.terms.side(sign), self._names(places)
+                lists.append(self.say(ANSWERS["named, list"], side=side, count=count, names=names))
+        if claims:
+            conclusion = self.say(ANSWERS["named"], lists="; and ".join(lists))
+        else:
+            conclusion = self.say(ANSWERS["named, one side, none" if self.side else "named, none"])
+        brief = self.say(_BRIEFLY["named"])
+        return Answer(conclusion, brief, self._opening("named"), claims, thresholds={})
 
-    def _common_effect(self) -> Answer:
-        test = self.analysis.common_effect
-        assert test is not None
+    def common_effect(self, test: CommonEffectTest) -> Answer:
+        """Does the meta-analysis stay significant without any r - 1 studies?"""
         rejected = test.pvalue <= self.alpha
         conclusion = self._verdict(test.log_pvalue, rejected, test.direction, test.r)
+        left = f"no {self.terms.unit}"
         if test.r > 1:
             conclusion += " " + self.say(ANSWERS["left out"], names=self._names(test.left_out))
+            left = f"any {self.terms.count(test.r - 1)}"
         doubled = "" if self.side else ", doubled for the two directions"
-        left = f"any {self.terms.count(test.r - 1)}" if test.r > 1 else f"no {self.terms.unit}"
+        method = self.method("common effect", left=left, doubled=doubled)
         return Answer(
-            conclusion,
-            self.say(BRIEFLY["common effect"], left=left),
-            [
-                *self._opening("test"),
-                self.method("common effect", left=left, doubled=doubled),
-            ],
-            {test.direction: test.r} if rejected else {},
-            {},
+            conclusion=conclusion,
+            brief=self.say(_BRIEFLY["common effect"], left=left),
+            methods=[*self._opening("test"), method],
+            claims={test.direction: test.r} if rejected else {},
+            thresholds={},
         )
 
-    def beside(self) -> dict[str, str]:
-        """What stands next to the answer: how large the effects are, and their average."""
-        analysis, terms, found = self.analysis, self.terms, {}
-        size, pooled = analysis.effect_bound, analysis.pooled_effect
-        if analysis.question == "test" and size and size.direction in analysis._answer.claims:
-            found["size"] = self.say(
-                ANSWERS["size"],
-                measure=terms.measure,
-                bound=terms.bound(size.bound, size.direction),
-                beyond="more" if size.direction > 0 else "less",
-            )
-        if pooled:
-            found["pooled"] = self.say(
-                ANSWERS["pooled"],
-                measure=terms.measure,
-                estimate=terms.number(pooled.estimate),
-                interval=terms.interval(*pooled.interval),
-                i2=f"{pooled.i2:.0f}",
-                prediction=terms.interval(*pooled.prediction_interval),
-            )
-        return found
+    def size(self, size: EffectBound) -> str:
+        """The effect size that r of the studies reach."""
+        bound = self.terms.bound(size.bound, size.direction)
+        beyond = "more" if size.direction > 0 else "less"
+        return self.say(ANSWERS["size"], bound=bound, beyond=beyond)
 
-    def methods(self) -> list[str]:
-        """The methods paragraph, followed by the references that it cites."""
-        analysis, keys = self.analysis, list(self.beside())
-        if self.terms.student:
-            keys.insert(0, "known" if analysis.question == "common effect" else "student")
-        software = SOFTWARE.format(version=__version__)
-        return with_references([*analysis._answer.methods, *map(self.method, keys), software])
-
-
-def _bare(source: str) -> str:
-    """An authority that can stand inside brackets."""
-    return source.replace("(", "").replace(")", "")
+    def pooled(self, pooled: PooledEffect) -> str:
+        """The average effect."""
+        return self.say(
+            ANSWERS["pooled"],
+            estimate=self.terms.number(pooled.estimate),
+            interval=self.terms.interval(*pooled.interval),
+            i2=f"{pooled.i2:.0f}",
+            prediction=self.terms.interval(*pooled.prediction_interval),
+        )
