@@ -1,1 +1,29 @@
-"""One effect across studies: ``dirrep analyze`` and the calculator."""
+"""One effect across studies: ``dirrep analyze`` and the calculator.
+
+A table becomes ``Studies``, and ``analyze`` turns those into an ``Analysis``. Start at
+``_analysis``.
+
+Reading a table
+    ``_studies``        ``Studies``, the labelled z-scores
+    ``_read``           ``read_studies``
+    ``_columns``        which column has which role
+    ``_rows``           which rows are studies
+
+Follow-up statistics, which need only NumPy and ``scipy.special``
+    ``_effects``        the average effect, and the effect size that r studies reach
+    ``_common_effect``  the meta-analysis that leaves out r - 1 studies
+    ``_signs``          which studies have which sign
+
+The answer
+    ``_terms``          the table's own words and number formats
+    ``_answer``         the sentences, and the code that fills them in
+    ``_analysis``       ``analyze``, and its result as text, JSON and a page (``report.html``)
+    ``_plots``          ``forest_plot``, ``pvalue_plot``, and what they mark
+    ``_forest``         the drawing of the forest plot
+
+The book's calculator
+    ``_calculator``     its page, with the library's rules and sentences as data
+    ``_paste``          how pasted text is read
+
+This file imports nothing, so that ``import dirrep`` needs neither Polars nor Matplotlib.
+"""
