@@ -1,7 +1,13 @@
-"""Make every z-score refer to one allele: that of the first study that can settle the variant."""
+"""Make every z-score of a variant refer to one allele: that of the first study that can use it.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+The letters align most variants. A palindromic one (A/T or C/G) has the same letters on both
+strands, so its letters serve only if the files are known to report one strand. Otherwise its
+frequency must show which allele is which.
+
+Before that, the other files may settle the effect allele of a file whose header leaves it open.
+"""
+
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,30 +19,28 @@ from ..base._wording import option
 from ..tables._cells import Mask
 from ..tables._layouts import fits
 from ..tables._roles import Roles, role_option
-from ._catalogue import USED, Placed
+from ._catalogue import Placed
 from ._checks import SAMPLED, Checks
-from ._columns import Study, is_open
-from ._file import StudyFile
+from ._columns import is_open
+from ._features import Reason, leave_out
 from ._variants import Alleles
 
-#: An A/T or C/G variant is settled by frequency only if that is further than this from 1/2.
+#: A frequency shows which allele is the common one only if it is further than this from 1/2.
 CLEAR_MARGIN = 0.1
-_ONE_STRAND = 0.01  # the share of variants on the other strand that still counts as none
+_FLOAT16_ERROR = 3e-4  # the most by which a frequency changes when it is held in 16 bits
+_STRAY_SHARE = 0.01  # if no more of the variants are on a strand, the file does not use that strand
+_CONFIRMING_SHARE = 0.9  # of frequencies, or of strong effects, must agree; the rest may be noise
+_FEWEST_FREQUENCIES = 3  # fewer could agree by chance
+_FEWEST_STRONG_EFFECTS = 10  # likewise, and true effects can differ between studies
+_NO_OWNER = -1
 
-
-class Aligned(NamedTuple):
-    flipped: Mask
-    other_strand: Mask
-    unclear: Mask  #: A/T or C/G, and the frequency does not settle the strand.
-    contradicted: Mask  #: A/T or C/G, and it says another strand than the other variants show.
-
-    @property
-    def ambiguous(self) -> Mask:
-        return self.unclear | self.contradicted
+#: What the other files' frequencies say of an effect allele that the header leaves open. With
+#: "other", it is the other column. With "contradicted", it seems so, but the layout forbids that.
+Verdict = Literal["confirmed", "other", "contradicted", "unknown"]
 
 
 class Reference(NamedTuple):
-    """For each feature: the study whose alleles it takes, and how they stand to the catalogue."""
+    """For each feature: the study whose alleles it takes, and how they stand to the catalogue's."""
 
     owner: NDArray[np.int16]
     swapped: Mask
@@ -44,129 +48,229 @@ class Reference(NamedTuple):
     frequency: NDArray[np.float16]
 
     @classmethod
-    def of_none(cls, features: int) -> "Reference":
+    def empty(cls, features: int) -> "Reference":
+        owner = np.full(features, _NO_OWNER, np.int16)
         swapped, turned = np.zeros((2, features), bool)
-        return cls(np.full(features, -1, np.int16), swapped, turned, np.zeros(features, np.float16))
+        return cls(owner, swapped, turned, np.zeros(features, np.float16))
+
+    def adopt(self, number: int, file: Placed, rows: NDArray[np.intp]) -> None:
+        """Make these rows of a file the reference for their features."""
+        features = file.place[rows]
+        self.owner[features] = number
+        self.swapped[features] = file.swapped[rows]
+        self.turned[features] = file.turned[rows]
+        self.frequency[features] = file.frequency[rows]
+
+
+class Aligned(NamedTuple):
+    """How the used rows of one file stand to the reference."""
+
+    flipped: Mask  #: The sign of z must change.
+    other_strand: Mask
+
+
+class Alignment(NamedTuple):
+    """The alignment of all files."""
+
+    reference: Reference
+    files: list[Aligned]
+    frequencies: Array  #: One row per file, for a sample of the variants.
+    verdicts: dict[int, Verdict]  #: For each file whose effect allele is open, by its number.
+
+
+def align(files: Sequence[Placed], variants: Alleles, shared: Mask, same_strand: bool) -> Alignment:
+    """Align the files, and leave out the palindromic variants that cannot be aligned.
+
+    ``variants`` are the catalogue's, and ``shared`` marks those that several files use.
+    """
+    frequencies = _sampled_frequencies(files, variants)
+    verdicts = _judge_open_alleles(files, frequencies)
+    for number, verdict in verdicts.items():
+        if verdict == "other":
+            files[number].swapped = ~files[number].swapped
+            frequencies[number] = 1 - frequencies[number]
+
+    one_strand = _report_one_strand(files) | same_strand
+    palindromic, shows_strand = variants.palindromic & shared, variants.shows_strand
+    reference = Reference.empty(len(shared))
+    aligned = [
+        _align_file(number, file, reference, one_strand[number], palindromic, shows_strand)
+        for number, file in enumerate(files)
+    ]
+    return Alignment(reference, aligned, frequencies, verdicts)
+
+
+# Strands
+
+
+def _report_one_strand(files: Sequence[Placed]) -> Mask:
+    """For each pair of files: do both give the forward strand of one build?"""
+    roles = [each.file.roles for each in files]
+    forward = np.array([each.layout.forward or "strand" in each.columns for each in roles])
+    builds = np.array([each.build or 0 for each in files])
+    return np.asarray(np.logical_and.outer(forward, forward) & np.equal.outer(builds, builds))
 
 
 def _is_clear(frequency: NDArray[np.floating]) -> Mask:
-    margin = CLEAR_MARGIN + 3e-4  # a frequency is held in 16 bits
-    return np.asarray(np.abs(frequency.astype(np.float32) - 0.5) > margin)
+    return np.asarray(np.abs(frequency.astype(np.float32) - 0.5) > CLEAR_MARGIN + _FLOAT16_ERROR)
 
 
-def align(
-    files: Sequence[Placed],
-    variants: Alleles,
-    shared: Mask,
-    forward: NDArray[np.bool_],
+def _align_file(
+    number: int,
+    file: Placed,
     reference: Reference,
-) -> Iterator[Aligned]:
-    """``forward[i, j]`` says that two files report one strand. ``reference`` is filled in."""
-    palindromic, telling = variants.palindromic, variants.single & ~variants.palindromic
-    for number, file in enumerate(files):
-        place, used = file.place, file.fate == USED
-        tricky = np.flatnonzero(used & palindromic[place] & shared[place])
-        owner = reference.owner[place]
-        theirs, clear = owner[tricky], _is_clear(file.frequency[tricky])
-        by_letters = np.where(theirs < 0, forward[number].sum() > 1, forward[number][theirs])
-        settled = by_letters | (
-            clear & ((theirs < 0) | _is_clear(reference.frequency[place[tricky]]))
+    one_strand: Mask,
+    palindromic: Mask,
+    shows_strand: Mask,
+) -> Aligned:
+    """Align one file to those before it, and make it the reference for its other variants.
+
+    ``one_strand`` marks the files that are known to report the same strand as this one.
+    """
+    place = file.place
+    owner = reference.owner[place]
+    palindromes = np.flatnonzero(file.used & palindromic[place])
+    unclear, by_frequency = _sort_palindromes(file, palindromes, reference, one_strand)
+    leave_out(file.reason, unclear, Reason.UNCLEAR_STRAND)
+    reference.adopt(number, file, np.flatnonzero(file.used & (owner == _NO_OWNER)))
+
+    flipped = file.swapped != reference.swapped[place]
+    other_strand = file.turned != reference.turned[place]
+    ours, theirs = file.frequency[by_frequency], reference.frequency[place[by_frequency]]
+    opposite = (ours > 0.5) != (theirs > 0.5)
+    # Where the frequency and the letters disagree, the strand must be the other one.
+    other_strand[by_frequency] = opposite != flipped[by_frequency]
+    flipped[by_frequency] = opposite
+
+    evidence = file.used & (owner != _NO_OWNER) & shows_strand[place]
+    contradicted = _on_unused_strand(by_frequency, evidence, other_strand, owner, len(one_strand))
+    leave_out(file.reason, contradicted, Reason.CONTRADICTED_STRAND)
+    return Aligned(flipped & file.used, other_strand & file.used)
+
+
+def _sort_palindromes(
+    file: Placed, rows: NDArray[np.intp], reference: Reference, one_strand: Mask
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Of these palindromic rows, those that nothing settles, and those to align by frequency.
+
+    The rest are aligned by their letters, or are the first of their variant.
+    """
+    features = file.place[rows]
+    owner = reference.owner[features]
+    is_first = owner == _NO_OWNER
+    has_partner = np.count_nonzero(one_strand) > 1  # the file itself is one of them
+    by_letters = np.where(is_first, has_partner, one_strand[owner])
+    clear = _is_clear(file.frequency[rows]) & (is_first | _is_clear(reference.frequency[features]))
+    return rows[~by_letters & ~clear], rows[~by_letters & clear & ~is_first]
+
+
+def _on_unused_strand(
+    rows: NDArray[np.intp], evidence: Mask, other_strand: Mask, owner: NDArray[np.int16], files: int
+) -> NDArray[np.intp]:
+    """Those of the rows whose frequency implies a strand that almost no row of evidence is on.
+
+    A strand is relative to the file that owns the variant, so each owner is counted apart.
+    """
+    owners = owner[rows]
+    total = np.bincount(owner[evidence], minlength=files)[owners]
+    on_other = np.bincount(owner[evidence & other_strand], minlength=files)[owners]
+    support = np.where(other_strand[rows], on_other, total - on_other)
+    return rows[(total > 0) & (support <= _STRAY_SHARE * total)]
+
+
+def strand_warnings(file: Placed, aligned: Aligned, same_strand: bool) -> list[str]:
+    """Warn where the variants contradict each other or the user about the strand."""
+    strand = option("same_strand", True)
+    warnings = []
+    if count := file.count(Reason.CONTRADICTED_STRAND):
+        warnings.append(
+            f"the frequencies of some A/T or C/G variants ({count:,}) suggest another strand than "
+            "the other variants show, as can happen between ancestries, so they were left out. If "
+            f"all files report one strand, give {strand}."
         )
-        unclear, contradicted = np.zeros((2, len(place)), bool)
-        unclear[tricky[~settled]] = True
-
-        first = np.flatnonzero(used & ~unclear & (owner < 0))
-        for values, ours in zip(
-            reference, (None, file.swapped, file.turned, file.frequency), strict=True
-        ):
-            values[place[first]] = number if ours is None else ours[first]
-        flipped = used & (file.swapped != reference.swapped[place])
-        turned = used & (file.turned != reference.turned[place])
-
-        rows = tricky[settled & ~by_letters & (theirs >= 0)]
-        opposite = (file.frequency[rows] > 0.5) != (reference.frequency[place[rows]] > 0.5)
-        implied = opposite != flipped[rows]
-        witnesses = used & (owner >= 0) & telling[place]
-        count, other = (
-            np.bincount(owner[x], minlength=len(files)) for x in (witnesses, witnesses & turned)
+    if same_strand and aligned.other_strand.any():
+        warnings.append(
+            f"some variants are on the other strand, in spite of {strand}, so the signs of A/T "
+            "and C/G variants may be wrong."
         )
-        against = np.where(implied, other[owner[rows]], (count - other)[owner[rows]])
-        contradicted[rows] = (count[owner[rows]] > 0) & (
-            against <= _ONE_STRAND * count[owner[rows]]
-        )
-        flipped[rows], turned[rows] = opposite, implied
-        kept = ~(unclear | contradicted)
-        yield Aligned(flipped & kept, turned & kept, unclear, contradicted)
+    return warnings
 
 
-@dataclass(frozen=True)
-class Member:
-    """A file once it has been read and placed."""
-
-    study: Study
-    roles: Roles
-    file: StudyFile
-    placed: Placed
+# An effect allele that the header leaves open, as A1 does
 
 
-_CONFIRMING = 0.9  # the share of frequencies, or of strong effects, that must agree
-
-Verdict = Literal["confirmed", "other", "contradicted", "unknown"]
-
-
-def sampled_frequencies(members: Sequence[Member], variants: Alleles) -> Array:
-    """Of the catalogue's effect allele, for variants whose letters alone align them."""
+def _sampled_frequencies(files: Sequence[Placed], variants: Alleles) -> Array:
+    """Each file's frequency of the catalogue's effect allele, in a sample without palindromes."""
     step = 1 + len(variants.effect) // SAMPLED
-    plain = ~variants.palindromic[::step]
-    sample = np.full((len(members), len(plain)), np.nan)
-    for row, member in zip(sample, members, strict=True):
-        placed = member.placed
-        rows = np.flatnonzero((placed.fate == USED) & (placed.place // step * step == placed.place))
-        frequency = placed.frequency[rows]
-        row[placed.place[rows] // step] = np.where(placed.swapped[rows], 1 - frequency, frequency)
-    return sample[:, plain]
+    palindromic = variants.palindromic[::step]
+    sample = np.full((len(files), len(palindromic)), np.nan)
+    for values, file in zip(sample, files, strict=True):
+        rows = np.flatnonzero(file.used & (file.place % step == 0))
+        frequency = file.frequency[rows]
+        values[file.place[rows] // step] = np.where(file.swapped[rows], 1 - frequency, frequency)
+    return sample[:, ~palindromic]
 
 
-def by_frequency(members: Sequence[Member], sample: Array) -> dict[int, Verdict]:
-    """For each file that is open. A frequency is the effect allele's, whichever column that is."""
-    unsure = [number for number, member in enumerate(members) if is_open(member.roles)]
-    sides = np.nan_to_num(np.sign(sample - 0.5) * (np.abs(sample - 0.5) > 0.1))
-    settled = np.sign(np.delete(sides, unsure, axis=0).sum(axis=0))
-    verdicts: dict[int, Verdict] = dict.fromkeys(unsure, "unknown")
-    for number in unsure:
-        roles, votes = members[number].roles, sides[number] * settled
-        column, cast = roles.columns.get("frequency"), np.count_nonzero(votes)
-        if column is None or not fits(roles.grid.headers[column], "{effect_frequencies}"):
-            continue
-        if cast > 2 and (votes > 0).sum() >= _CONFIRMING * cast:
-            verdicts[number] = "confirmed"
-        elif cast > 2 and (votes < 0).sum() >= _CONFIRMING * cast:
-            verdicts[number] = "other" if roles.layout.open_allele == "either" else "contradicted"
-    return verdicts
+def _judge_open_alleles(files: Sequence[Placed], frequencies: Array) -> dict[int, Verdict]:
+    """Compare each open file with the others, on whether each allele is the common one."""
+    open_files = [number for number, each in enumerate(files) if is_open(each.file.roles)]
+    distance = frequencies - 0.5
+    sides = np.where(np.abs(distance) > CLEAR_MARGIN, np.sign(distance), 0)
+    consensus = np.sign(np.delete(sides, open_files, axis=0).sum(axis=0))
+    return {
+        number: _verdict(files[number].file.roles, sides[number] * consensus)
+        for number in open_files
+    }
 
 
-def in_words(
-    name: str, roles: Roles, verdict: Verdict, settled: Sequence[str], checks: Checks
+def _verdict(roles: Roles, votes: Array) -> Verdict:
+    """A vote is 1 where a frequency agrees with the other files, -1 where it does not, or 0.
+
+    Only a header such as FRQ counts, which is of the effect allele whichever column that is.
+    """
+    column, voters = roles.columns.get("frequency"), np.count_nonzero(votes)
+    if column is None or not fits(roles.grid.headers[column], "{effect_frequencies}"):
+        return "unknown"
+    if voters < _FEWEST_FREQUENCIES:
+        return "unknown"
+    if np.count_nonzero(votes > 0) >= _CONFIRMING_SHARE * voters:
+        return "confirmed"
+    if np.count_nonzero(votes < 0) >= _CONFIRMING_SHARE * voters:
+        return "other" if roles.layout.open_allele == "either" else "contradicted"
+    return "unknown"
+
+
+def explain_verdict(
+    file: Placed, verdict: Verdict, certain: Sequence[str], checks: Checks
 ) -> tuple[str, list[str]]:
-    """What to add to the file's account, and what to warn of."""
-    effect = roles.grid.title(roles.columns["effect_allele"])
-    other = roles.grid.title(roles.columns.get("other_allele", roles.columns.get("ref", 0)))
+    """What to add to the account of an open file, and what to warn of.
+
+    ``certain`` names the studies whose effect allele is not open.
+    """
+    grid, columns = file.file.roles.grid, file.file.roles.columns
+    effect = grid.title(columns["effect_allele"])
+    other = grid.title(columns.get("other_allele", columns.get("ref", 0)))
     advice = f"Name it with {role_option('effect_allele')}, or in a {option('manifest')}."
     if verdict == "other":
         found = f"its frequencies match the other files' only if the effect allele is {other}"
-        doubt = f"{found}, so its signs are for that allele and not for {effect}. {advice}"
-        return f" But {found}, so that was used.", [doubt]
+        warning = f"{found}, so its signs are for that allele and not for {effect}. {advice}"
+        return f" But {found}, so that was used.", [warning]
     if verdict == "confirmed":
         return " The other files' frequencies confirm that allele.", []
-    pairs = checks.pairs.filter(
-        pl.any_horizontal(pl.col("first", "second") == name),
-        pl.any_horizontal(pl.col("first", "second").is_in(settled)),
-        pl.col("strong") >= 10,
-    )
-    if verdict == "unknown" and len(pairs) and (pairs["sign_agreement"] >= _CONFIRMING).all():
+    if verdict == "unknown" and _strong_effects_agree(file.name, certain, checks):
         return " The other files' strong effects confirm that allele.", []
     support = "nothing confirms it" if verdict == "unknown" else "its frequencies speak against it"
-    return "", [
+    warning = (
         f"{effect} was taken as the effect allele, but {support}. Some programs use {other}, and "
         f"every sign would then be reversed. {advice}"
-    ]
+    )
+    return "", [warning]
+
+
+def _strong_effects_agree(name: str, others: Sequence[str], checks: Checks) -> bool:
+    pairs = checks.pairs.filter(
+        pl.any_horizontal(pl.col("first", "second") == name),
+        pl.any_horizontal(pl.col("first", "second").is_in(others)),
+        pl.col("strong") >= _FEWEST_STRONG_EFFECTS,
+    )
+    return not pairs.is_empty() and (pairs["sign_agreement"] >= _CONFIRMING_SHARE).all()

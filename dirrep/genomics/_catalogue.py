@@ -2,6 +2,10 @@
 
 A variant is its position and alleles, or its name and alleles where positions cannot be compared.
 Any other feature is its name, or its position where a file has no names.
+
+The files are added to a catalogue of features one by one. A key, which is the position or the name,
+proposes pairs of a row and a known feature (``_pairs``). The other identifying columns confirm or
+reject each pair (``_confirm``). A pair is joined if each is the other's one best match.
 """
 
 from collections.abc import Mapping
@@ -13,259 +17,366 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..tables._cells import Mask
-from ._variants import NO_MATCH, UNKNOWN, Alleles, Codes, Relation, relate
+from ._features import Reason, Reasons, leave_out
+from ._file import StudyFile
+from ._variants import EXACT, NO_MATCH, UNKNOWN, Alleles, Codes, Relation, relate
 
+#: Indices of rows, in a file's table or in the catalogue.
 Places = NDArray[np.int32]
-#: What became of a row. The first has no value, and has been accounted for.
-EMPTY, USED, REPEATED, COPY, MISMATCHED = range(5)
-_COMPARED = 5000  # rsIDs whose positions are compared, to tell the build
-_BLOCK = 2**16  # rows whose search fits the cache
-_CROWDED = 16  # a name with more rows than this names no one variant
+#: As an index this is the last element, so an array by feature can have a spare one for such rows.
+NO_PLACE = -1
+
+_COMPARED_RSIDS = 5000  # evenly spaced; enough to tell the genome build, and quick to look up
+_CONCLUSIVE_RSIDS = 20  # if most of this many stand elsewhere, the build is another
+_CHANCE_OVERLAP = 0.2  # two builds share a smaller part of their positions than this
+_SEARCH_BLOCK = 2**16  # rows whose search fits the processor's cache
+_FAR_FEWER = 10  # with this many times fewer rows than features, filtering first beats joining
+_MOST_ROWS_PER_NAME = 16  # a name with more rows than this names no single site
 
 
-class Catalogue(NamedTuple):
-    #: One row a feature: the columns of the file that brought it, with "locus0", "locus1"... for
-    #: the genome builds in place of "locus".
-    table: pl.DataFrame | None = None
-    builds: int = 0
-
-
-@dataclass(frozen=True)
+@dataclass
 class Placed:
-    """One file's rows, relative to the catalogue."""
+    """One file's rows, and where they belong in the catalogue. Arrays have one value per row."""
 
-    rows: NDArray[np.uint32]
-    place: Places  #: -1 if it has none.
-    fate: NDArray[np.uint8]
+    file: StudyFile
+    rows: NDArray[np.uint32]  #: The rows' numbers in the file.
+    place: Places  #: The row's feature, or NO_PLACE. A row that is used always has one.
+    reason: Reasons  #: Later stages leave more rows out.
     z: NDArray[np.float64]
+    swapped: Mask  #: The row's effect allele is the catalogue's other allele.
+    turned: Mask  #: The row reports the other strand than the catalogue.
+    frequency: NDArray[np.float16]  #: Empty if the file has no alleles.
+    #: The indices of the rows that are at a known site, but are none of the variants there.
+    new_alleles: NDArray[np.intp]
+    build: int | None  #: None if the file has no positions.
+    moved: int  #: If the build is a new one, how many of the compared rsIDs stand elsewhere.
+
+    @property
+    def name(self) -> str:
+        return self.file.study.name
+
+    @property
+    def used(self) -> Mask:
+        return np.asarray(self.reason == Reason.USED)
+
+    def count(self, *reasons: Reason) -> int:
+        """The number of rows that have any of these reasons."""
+        return sum(int(np.count_nonzero(self.reason == reason)) for reason in reasons)
+
+
+class _Matches(NamedTuple):
+    """What the search of the catalogue has found, with one value per row of the file."""
+
+    place: Places
     swapped: Mask
     turned: Mask
-    frequency: NDArray[np.float16]  #: Empty if the file has no alleles.
-    stranger: NDArray[np.intp]  #: Rows at a known site, but with none of the variants there.
-    build: int | None
-    moved: int  #: How many compared rsIDs stand elsewhere in the first build, if this is another.
+    undecided: Mask  #: The row fits a feature, but the two are not each other's one best match.
+    other_alleles: Mask  #: The site is known, but with other alleles.
 
 
-def _pairs(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[Places, Places]:
-    """Every pair of rows with equal keys. Each frame's first column is its index."""
-    if ours.dtypes[1:] != [pl.Int64]:
-        if 10 * len(ours) < len(theirs):  # a few rows that their positions did not place
-            theirs = theirs.filter(pl.nth(1).is_in(ours.to_series(1).implode()))
-        found = ours.join(theirs, left_on=ours.columns[1:], right_on=theirs.columns[1:])
-        return found["ours"].to_numpy().view(np.int32), found["theirs"].to_numpy().view(np.int32)
-    # Files are mostly in order of position, so sorting and searching beat hashing severalfold.
-    (rows, wanted), (features, keys) = ([c.to_numpy() for c in frame] for frame in (ours, theirs))
-    if not keys.size:
-        return np.empty(0, np.int32), np.empty(0, np.int32)
-    if (keys[1:] < keys[:-1]).any():
-        order = np.argsort(keys, kind="stable")
-        keys, features = keys[order], features[order]
-    parts = [(rows[:0], features[:0])]
-    for start in range(0, len(rows), _BLOCK):
-        some, sought = rows[start : start + _BLOCK], wanted[start : start + _BLOCK]
-        at = np.searchsorted(keys, sought)
-        while (same := (keys.take(at, mode="clip") == sought) & (at < len(keys))).any():
-            some, sought, at = some[same], sought[same], at[same]
-            parts.append((some, features[at]))
-            at += 1  # once more for each variant that a site has
-    rows, features = (np.concatenate(each).view(np.int32) for each in zip(*parts, strict=True))
-    return rows, features
+class Catalogue:
+    """The features of the files that have been added so far."""
+
+    def __init__(self) -> None:
+        #: One row per feature, with the identifying columns of the file that brought it. In place
+        #: of "locus" there are "locus0", "locus1" and so on, one for each genome build.
+        self.table = pl.DataFrame()
+        self.builds = 0
+
+    def add(self, table: pl.DataFrame, file: StudyFile, lengths: Codes) -> Placed:
+        """Find the feature of each row of a file's table, and add the features that are new."""
+        reason = table["reason"].to_numpy(writable=True)
+        valid = _has_valid_alleles(table)
+        leave_out(reason, ~valid, Reason.MISMATCHED)
+        leader = _leave_out_repeats(table, valid, reason)
+        sought = valid & (leader == np.arange(len(table), dtype=np.int32))
+
+        build, moved = self._build_of(table) if "locus" in table else (None, 0)
+        locus = "" if build is None else f"locus{build}"
+        entries = table.drop("row", "z", "reason").rename({"locus": locus}, strict=False)
+        if not self.table.columns:
+            self.table = entries.clear()
+        if build == self.builds:
+            self.table = self.table.with_columns(pl.lit(0, pl.Int64).alias(locus))
+            self.builds += 1
+
+        names_first = "feature" in file.roles.named or "effect" not in table
+        matches = _match(table, sought, self.table, _search_keys(locus, names_first), lengths)
+        leave_out(reason, matches.undecided, Reason.MISMATCHED)
+        self._complete(table, matches, locus)
+        new = sought & (matches.place == NO_PLACE) & ~matches.undecided
+        matches.place[new] = len(self.table) + np.arange(np.count_nonzero(new))
+        if new.any():
+            self._append(entries if new.all() else entries.filter(new))
+
+        frequency = table["frequency"].to_numpy() if "effect" in table else np.empty(0)
+        return Placed(
+            file=file,
+            rows=table["row"].to_numpy(),
+            place=matches.place[leader],
+            reason=reason,
+            z=table["z"].to_numpy(),
+            swapped=matches.swapped,
+            turned=matches.turned,
+            frequency=frequency.astype(np.float16),
+            new_alleles=np.flatnonzero(matches.other_alleles & new),
+            build=build,
+            moved=moved,
+        )
+
+    def _build_of(self, table: pl.DataFrame) -> tuple[int, int]:
+        """The genome build of a file's positions; and, if it is a new one, how many rsIDs moved.
+
+        It is the build in which most of the file's rsIDs have the same position. Where the rsIDs
+        do not decide, it is the build that has most of the file's positions.
+        """
+        if not self.builds:
+            return 0, 0
+        sample = table.select("name", "locus").gather_every(1 + len(table) // _COMPARED_RSIDS)
+        sample = sample.filter(pl.col("name").str.starts_with("rs"), pl.col("locus") != 0)
+        both = self.table.select("name", r"^locus\d+$").join(sample.unique("name"), "name")
+        overlaps: dict[int, int] = {}
+        moved = 0
+        for build in range(self.builds):
+            column = f"locus{build}"
+            compared = both.filter(pl.col(column) != 0)
+            agreeing = int((compared[column] == compared["locus"]).sum())
+            if agreeing > len(compared) / 2 or (compared.is_empty() and self.builds == 1):
+                return build, 0
+            positions = table["locus"].filter(table["locus"] != 0)
+            overlap = int(positions.is_in(self.table[column].implode()).sum())
+            beyond_chance = overlap / len(table) > _CHANCE_OVERLAP
+            if compared.is_empty() or (len(compared) < _CONCLUSIVE_RSIDS and beyond_chance):
+                overlaps[build] = overlap
+            moved = moved or len(compared) - agreeing
+        if overlaps:
+            return max(overlaps, key=lambda build: overlaps[build]), 0
+        return self.builds, moved
+
+    def _complete(self, table: pl.DataFrame, matches: _Matches, locus: str) -> None:
+        """Take from the matched rows what the catalogue lacks: positions, rsIDs, second alleles."""
+        place = matches.place
+        if locus:
+            rows = _rows_of(self.table[locus].to_numpy() == 0, place)
+            self._fill(locus, place[rows], table["locus"].gather(rows))
+
+        has_rsid = self.table["name"].str.starts_with("rs").fill_null(False).to_numpy()
+        rows = _rows_of(~has_rsid, place)
+        known, offered = self.table["name"].gather(place[rows]), table["name"].gather(rows)
+        better = offered.is_not_null() & (known.is_null() | offered.str.starts_with("rs"))
+        rows = rows[better.to_numpy()]
+        self._fill("name", place[rows], table["name"].gather(rows))
+        if "label" in self.table:
+            self._fill("label", place[rows], None)
+
+        if "effect" in table:
+            rows = _rows_of(self.table["other"].to_numpy() == UNKNOWN, place)
+            rows = rows[matches.swapped[rows]]
+            self._fill("other", place[rows], table["effect"].gather(rows))
+
+    def _fill(self, column: str, places: Places, values: pl.Series | None) -> None:
+        if places.size:
+            self.table = self.table.with_columns(self.table[column].clone().scatter(places, values))
+
+    def _append(self, entries: pl.DataFrame) -> None:
+        """Add new features. Their positions in the other builds are unknown."""
+        others = [f"locus{build}" for build in range(self.builds) if f"locus{build}" not in entries]
+        entries = entries.with_columns(pl.lit(0, pl.Int64).alias(column) for column in others)
+        if self.table.is_empty():
+            self.table = entries
+        else:
+            self.table = pl.concat([self.table, entries], how="diagonal", rechunk=True)
+
+
+def _rows_of(features: Mask, place: Places) -> NDArray[np.intp]:
+    """The rows that were matched to any of these features."""
+    if not features.any():
+        return np.empty(0, np.intp)
+    return np.flatnonzero(np.append(features, False)[place])
 
 
 def _keys(table: pl.DataFrame, key: str, index: str, among: Mask | None = None) -> pl.DataFrame:
-    frame = table.select(key, *{"gene"} & set(table.columns)).with_row_index(index)
+    """The rows' indices, under the name ``index``, and their keys. A gene is part of any key."""
+    columns = [key, "gene"] if "gene" in table else [key]
+    frame = table.select(columns).with_row_index(index)
     if key != "name":
-        known = table[key].to_numpy() != 0
-        among = known if among is None else among & known
+        has_position = table[key].to_numpy() != 0
+        among = has_position if among is None else among & has_position
     return frame if among is None or among.all() else frame.filter(among)
 
 
-def _build(catalogue: Catalogue, table: pl.DataFrame) -> tuple[int, int]:
-    """The build whose positions this file shares; and, if it is a new one, how many differ."""
-    known = catalogue.table
-    if known is None or not catalogue.builds:
-        return 0, 0
-    some = table.select("name", "locus").gather_every(1 + len(table) // _COMPARED)
-    some = some.filter(pl.col("name").str.starts_with("rs"), pl.col("locus") != 0).unique("name")
-    both = known.select("name", r"^locus\d+$").join(some, "name")
-    scores, moved = [], 0
-    for build in range(catalogue.builds):
-        there = both.filter(pl.col(f"locus{build}") != 0)
-        agree = int((there[f"locus{build}"] == there["locus"]).sum())
-        if 2 * agree > len(there) or (not len(there) and catalogue.builds == 1):
-            return build, 0
-        hits = int(
-            table["locus"].filter(table["locus"] != 0).is_in(known[f"locus{build}"].implode()).sum()
-        )
-        against = len(there) >= 20 or (len(there) > 0 and 5 * hits <= len(table))
-        scores.append(-1 if against else hits)
-        moved = moved or len(there) - agree
-    return (int(np.argmax(scores)), 0) if max(scores) >= 0 else (catalogue.builds, moved)
+# Within one file
 
 
-def _twins(table: pl.DataFrame, valid: Mask) -> tuple[NDArray[np.uint8], Places]:
-    """Each row's fate within its own file, and the row that stands for its feature."""
-    z = table["z"].to_numpy()
-    fate = np.where(np.isnan(z), EMPTY, np.where(valid, USED, MISMATCHED)).astype(np.uint8)
-    leader = np.arange(len(table), dtype=np.int32)
-    by_place = table["locus"].to_numpy() != 0 if "locus" in table else np.zeros(len(z), bool)
+def _has_valid_alleles(table: pl.DataFrame) -> Mask:
+    """A row needs two different alleles, or one if no row of its file has a second."""
     if "effect" not in table:
-        by_place = by_place & table["name"].is_null().to_numpy()
-    for key, among in ("locus", by_place & valid), ("name", ~by_place & valid):
-        if among.sum() < 2:
+        return np.ones(len(table), bool)
+    alleles = Alleles.of(table)
+    valid = (alleles.effect != alleles.other) & (alleles.effect != UNKNOWN)
+    has_second = alleles.other != UNKNOWN
+    return np.asarray(valid & has_second if has_second.any() else valid)
+
+
+def _leave_out_repeats(table: pl.DataFrame, valid: Mask, reason: Reasons) -> Places:
+    """Deal with features that have several rows, and return the row that stands for each row.
+
+    If the rows agree, the first is used and the others are copies. If they differ, none is used.
+    """
+    by_position = np.zeros(len(table), bool)
+    if "locus" in table:
+        by_position = table["locus"].to_numpy() != 0
+    if "effect" not in table:
+        by_position = by_position & table["name"].is_null().to_numpy()
+
+    leader = np.arange(len(table), dtype=np.int32)
+    for key, among in ("locus", valid & by_position), ("name", valid & ~by_position):
+        if np.count_nonzero(among) < 2:
             continue
         keys = _keys(table, key, "index", among)
         if key == "locus" and (np.diff(keys[key].to_numpy()) > 0).all():
-            continue
+            continue  # rising positions cannot repeat, and this test is quick
         keys = keys.filter(pl.col(key).is_duplicated())
         rows = keys["index"].to_numpy()
-        extra = {"z": z[rows], "kind": np.zeros(len(rows)), "effect": np.zeros(len(rows))}
+        leader[rows], differ = _compare_repeats(table, keys)
+        leave_out(reason, rows[differ], Reason.REPEATED)
+        leave_out(reason, rows[leader[rows] != rows], Reason.COPY)
+    return leader
+
+
+def _compare_repeats(table: pl.DataFrame, keys: pl.DataFrame) -> tuple[Places, Mask]:
+    """For each row of ``keys``: its feature's first row with a z-score, and if its rows differ."""
+    rows = keys["index"].to_numpy()
+    frame = keys.with_columns(z=table["z"].gather(rows))
+    feature, result = keys.columns[1:], ["z"]
+    if "effect" in table:
+        alleles = Alleles.of(table, rows)
+        frame = frame.with_columns(kind=alleles.kinds(), effect=alleles.effect)
+        feature.append("kind")
+        result.append("effect")
+    has_z = pl.col("z").is_not_nan()
+    found = frame.select(
+        leader=pl.col("index").get(has_z.arg_max()).over(feature),
+        differ=(pl.struct(result).filter(has_z).n_unique() > 1).over(feature),
+    )
+    return found["leader"].to_numpy(), found["differ"].to_numpy()
+
+
+# Between a file and the catalogue
+
+
+def _search_keys(locus: str, names_first: bool) -> dict[str, str]:
+    """The file's keys in the order in which they are tried, each with the catalogue's column."""
+    if not locus:
+        return {"name": "name"}
+    return {"name": "name", "locus": locus} if names_first else {"locus": locus, "name": "name"}
+
+
+def _match(
+    table: pl.DataFrame, sought: Mask, known: pl.DataFrame, keys: Mapping[str, str], lengths: Codes
+) -> _Matches:
+    """Look for the sought rows among the known features. Each feature takes at most one row."""
+    matches = _Matches(np.full(len(table), NO_PLACE, np.int32), *np.zeros((4, len(table)), bool))
+    if known.is_empty():
+        return matches
+    taken = np.zeros(len(known), bool)
+    for key, their_key in keys.items():
+        ours = _keys(table, key, "ours", sought & (matches.place == NO_PLACE) & ~matches.undecided)
+        if ours.is_empty():
+            continue
+        if key == "name" and "effect" in table:
+            ours = ours.filter(pl.len().over(ours.columns[1:]) <= _MOST_ROWS_PER_NAME)
+        rows, features = _pairs(ours, _keys(known, their_key, "theirs"))
+        if not rows.size:
+            continue
+        relation = _confirm(table, rows, known, features, key, lengths)
+        relation.rank[taken[features]] = NO_MATCH
+
+        best = _unique_best(rows, features, relation.rank)
+        joined = rows[best]
+        matches.place[joined] = features[best]
+        matches.swapped[joined] = relation.swapped[best]
+        matches.turned[joined] = relation.turned[best]
+        taken[features[best]] = True
+
+        unplaced = matches.place[rows] == NO_PLACE
+        matches.undecided[rows[unplaced & (relation.rank < NO_MATCH)]] = True
         if "effect" in table:
-            alleles = Alleles.of(table, rows)
-            extra |= {"kind": alleles.kinds(), "effect": alleles.effect}
-        group, valued = [*keys.columns[1:], "kind"], pl.col("z").is_not_nan()
-        found = keys.with_columns(**extra).select(
-            leader=pl.col("index").get(valued.arg_max()).over(group),
-            differ=(pl.struct("z", "effect").filter(valued).n_unique() > 1).over(group),
-        )
-        leader[rows] = found["leader"].to_numpy()
-        later = np.where(leader[rows] == rows, USED, COPY)
-        fate[rows] = np.where(np.isnan(z[rows]), EMPTY, np.where(found["differ"], REPEATED, later))
-    return fate, leader
+            # If another row matched a variant at the site, the site simply has several variants.
+            explained = rows[unplaced & taken[features]]
+            matches.other_alleles[np.setdiff1d(rows[unplaced], explained)] = True
+    return matches
+
+
+def _confirm(
+    table: pl.DataFrame,
+    rows: Places,
+    known: pl.DataFrame,
+    features: Places,
+    key: str,
+    lengths: Codes,
+) -> Relation:
+    """Do the other identifying columns confirm the pairs whose ``key`` is equal?
+
+    Every rule of that kind belongs here. A pair that is contradicted gets the rank NO_MATCH.
+    """
+    if "effect" in table:
+        return relate(Alleles.of(table, rows), Alleles.of(known, features), lengths)
+    rank = np.full(len(rows), EXACT, np.int8)
+    if key == "locus":  # names were tried first, so two names at one position are different
+        we_have_name = table["name"].gather(rows).is_not_null()
+        they_have_name = known["name"].gather(features).is_not_null()
+        rank[(we_have_name & they_have_name).to_numpy()] = NO_MATCH
+    return Relation(rank, swapped=np.zeros(len(rows), bool), turned=np.zeros(len(rows), bool))
 
 
 def _unique_best(ours: Places, theirs: Places, rank: NDArray[np.int8]) -> Mask:
     """The pairs in which each is the other's one best match."""
+    is_best = pl.col("rank") == pl.col("rank").min().over("index")
+    is_only_best = is_best & (pl.col("is_best").sum().over("index") == 1)
     kept = rank < NO_MATCH
-    for side in ours, theirs:
-        ordered = np.sort(side[kept])
-        if not (twice := ordered[1:][ordered[1:] == ordered[:-1]]).size:
-            continue
-        rivals = np.flatnonzero(kept & np.isin(side, twice, kind="table"))
-        best = pl.col("rank") == pl.col("rank").min().over("side")
-        frame = pl.DataFrame({"side": side[rivals], "rank": rank[rivals]}).with_columns(best=best)
-        kept[rivals] = (
-            frame.select(pl.col("best") & (pl.col("best").sum().over("side") == 1))
-            .to_series()
-            .to_numpy()
-        )
+    for indices in ours, theirs:
+        ordered = np.sort(indices[kept])
+        contested = ordered[1:][ordered[1:] == ordered[:-1]]
+        if contested.size:
+            rivals = np.flatnonzero(kept & np.isin(indices, contested, kind="table"))
+            frame = pl.DataFrame({"index": indices[rivals], "rank": rank[rivals]})
+            frame = frame.with_columns(is_best=is_best)
+            kept[rivals] = frame.select(is_only_best).to_series().to_numpy()
     return kept
 
 
-class _Found(NamedTuple):
-    place: Places
-    swapped: Mask
-    turned: Mask
-    undecided: Mask  #: It fits several features.
-    stranger: Mask
+def _pairs(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[Places, Places]:
+    """The indices of every pair of rows with equal keys, given two frames from ``_keys``.
+
+    A join would do for any key. But files are mostly in order of position, so for positions a
+    sorted search is several times as fast.
+    """
+    if ours.dtypes[1:] == [pl.Int64]:
+        return _pairs_by_search(ours, theirs)
+    if _FAR_FEWER * len(ours) < len(theirs):  # a few rows that their positions did not place
+        theirs = theirs.filter(pl.nth(1).is_in(ours.to_series(1).implode()))
+    found = ours.join(theirs, left_on=ours.columns[1:], right_on=theirs.columns[1:])
+    return found["ours"].to_numpy().view(np.int32), found["theirs"].to_numpy().view(np.int32)
 
 
-def _find(
-    known: pl.DataFrame, table: pl.DataFrame, wanted: Mask, keys: Mapping[str, str], lengths: Codes
-) -> _Found:
-    found = _Found(np.full(len(table), -1, np.int32), *np.zeros((4, len(table)), bool))
-    taken = np.zeros(len(known), bool)
-    for key, their_key in keys.items():
-        ours = _keys(table, key, "ours", wanted & (found.place < 0) & ~found.undecided)
-        if ours.is_empty():
-            continue
-        if key == "name" and "effect" in table:
-            ours = ours.filter(pl.len().over(ours.columns[1:]) <= _CROWDED)
-        rows, features = _pairs(ours, _keys(known, their_key, "theirs"))
-        if "effect" in table:
-            relation = relate(Alleles.of(table, rows), Alleles.of(known, features), lengths)
-        else:
-            relation = Relation(np.zeros(len(rows), np.int8), *np.zeros((2, len(rows)), bool))
-            if key == "locus":  # two different names at one position are two features
-                named = (
-                    table["name"].gather(rows).is_not_null()
-                    & known["name"].gather(features).is_not_null()
-                )
-                relation.rank[named.to_numpy()] = NO_MATCH
-        if not rows.size:
-            continue
-        relation.rank[taken[features]] = NO_MATCH
-        best = _unique_best(rows, features, relation.rank)
-        for values, source in zip(found[:3], (features, *relation[1:]), strict=True):
-            values[rows[best]] = source[best]
-        taken[features[best]] = True
-        lost = found.place[rows] < 0
-        found.undecided[rows[lost & (relation.rank < NO_MATCH)]] = True
-        if "effect" in table:
-            found.stranger[np.setdiff1d(rows[lost], rows[lost & taken[features]])] = True
-    return found
-
-
-def _filled(
-    known: pl.DataFrame, name: str, places: Places, values: pl.Series | None
-) -> pl.DataFrame:
-    if not places.size or name not in known:
-        return known
-    return known.with_columns(known[name].clone().scatter(places, values))
-
-
-def _enriched(known: pl.DataFrame, table: pl.DataFrame, found: _Found, build: str) -> pl.DataFrame:
-    """What the catalogue lacked and this file has: positions, rsIDs and second alleles."""
-
-    def rows_where(lacking: Mask) -> NDArray[np.intp]:
-        return np.flatnonzero(np.append(lacking, False)[found.place] if lacking.any() else [])
-
-    if build:
-        rows = rows_where(known[build].to_numpy() == 0)
-        known = _filled(known, build, found.place[rows], table["locus"].gather(rows))
-    rows = rows_where(~known["name"].str.starts_with("rs").fill_null(False).to_numpy())
-    theirs, ours = known["name"].gather(found.place[rows]), table["name"].gather(rows)
-    rows = rows[(ours.is_not_null() & (theirs.is_null() | ours.str.starts_with("rs"))).to_numpy()]
-    known = _filled(known, "name", found.place[rows], table["name"].gather(rows))
-    known = _filled(known, "label", found.place[rows], None)
-    if "effect" in table:
-        rows = rows_where(known["other"].to_numpy() == UNKNOWN)
-        rows = rows[found.swapped[rows]]
-        known = _filled(known, "other", found.place[rows], table["effect"].gather(rows))
-    return known
-
-
-def add(
-    catalogue: Catalogue, table: pl.DataFrame, lengths: Codes, names_first: bool
-) -> tuple[Catalogue, Placed]:
-    valid = np.ones(len(table), bool)
-    if "effect" in table:
-        effect, other, *_ = Alleles.of(table)
-        valid = (
-            (effect != other)
-            & (effect != UNKNOWN)
-            & ((other != UNKNOWN) | (other == UNKNOWN).all())
-        )
-    fate, leader = _twins(table, valid)
-    leads = valid & (leader == np.arange(len(table), dtype=np.int32))
-    build, moved = _build(catalogue, table) if "locus" in table else (None, 0)
-    column = "" if build is None else f"locus{build}"
-    entries = table.drop("row", "z").rename({"locus": column}, strict=False)
-    known = entries.clear() if catalogue.table is None else catalogue.table
-    if column and column not in known:
-        known = known.with_columns(pl.lit(0, pl.Int64).alias(column))
-    keys = {"locus": column, "name": "name"} if column else {"name": "name"}
-    if names_first or "effect" not in table:
-        keys = dict(reversed(keys.items()))
-    found = _find(known, table, leads & bool(len(known)), keys, lengths)
-    known = _enriched(known, table, found, column)
-    new = leads & (found.place < 0) & ~found.undecided
-    found.place[new] = len(known) + np.arange(new.sum())
-    if new.any():
-        absent = {n: pl.lit(0, pl.Int64) for n in known.columns if "locus" in n and n != column}
-        entries = (entries if new.all() else entries.filter(new)).with_columns(**absent)
-        known = pl.concat([known, entries], how="diagonal", rechunk=True) if len(known) else entries
-    fate[found.undecided & (fate == USED)] = MISMATCHED
-    placed = Placed(
-        table["row"].to_numpy(),
-        found.place[leader],
-        fate,
-        table["z"].to_numpy(),
-        found.swapped,
-        found.turned,
-        table["frequency"].to_numpy().astype(np.float16) if "effect" in table else np.empty(0, "e"),
-        np.flatnonzero(found.stranger & new),
-        build,
-        moved,
-    )
-    return Catalogue(known, max(catalogue.builds, 0 if build is None else build + 1)), placed
+def _pairs_by_search(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[Places, Places]:
+    all_rows, our_loci = ours["ours"].to_numpy(), ours.to_series(1).to_numpy()
+    features, loci = theirs["theirs"].to_numpy(), theirs.to_series(1).to_numpy()
+    if not loci.size:
+        return np.empty(0, np.int32), np.empty(0, np.int32)
+    if (loci[1:] < loci[:-1]).any():
+        order = np.argsort(loci, kind="stable")
+        loci, features = loci[order], features[order]
+    found_rows, found_features = [all_rows[:0]], [features[:0]]
+    for start in range(0, len(all_rows), _SEARCH_BLOCK):
+        block = slice(start, start + _SEARCH_BLOCK)
+        rows, sought = all_rows[block], our_loci[block]
+        at = np.searchsorted(loci, sought)
+        while rows.size:  # once for each variant that a site has
+            equal = (at < len(loci)) & (loci.take(at, mode="clip") == sought)
+            rows, sought, at = rows[equal], sought[equal], at[equal]
+            found_rows.append(rows)
+            found_features.append(features[at])
+            at += 1
+    return np.concatenate(found_rows).view(np.int32), np.concatenate(found_features).view(np.int32)

@@ -1,4 +1,7 @@
-"""Stage 5: aligned studies check each other. These checks warn, and never change a number."""
+"""Check the aligned studies against each other. These checks warn, and never change a number.
+
+Throughout, a matrix of z-scores or of frequencies has one row per study.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -12,21 +15,39 @@ from ..base._types import Array
 from ..base._wording import listed, option
 from ..tables._cells import Mask
 
-SAMPLED = 100_000  # features, evenly spaced, on which shares and correlations are worked out
-_MOST_STUDIES = 200  # beyond this, pairs are not compared
-_NULL = 2.0  # a z-score below this counts as null
-_RUNS = 20
-_FEWEST = 10  # z-scores, for a correlation or an inflation
-_CHI2_MEDIAN = float(special.chdtri(1, 0.5))
+# What is measured.
+SAMPLED = 100_000  # features, evenly spaced, which give a correlation to about 0.003
+_MOST_STUDIES = 200  # beyond this there are too many pairs to compare
+_FEWEST = 10  # z-scores; with fewer, a correlation or an inflation means nothing
+_CHI2_MEDIAN = float(special.chdtri(1, 0.5))  # the median of z² under the null
+_LARGEST_Z = 40  # larger ones are clipped, so that a few cannot decide a correlation
+_NULL_Z = 2.0  # about 95% of null z-scores are smaller than this
+_RUNS = 20  # stretches of neighbouring features, each long enough to be nearly independent
+_LEAST_STRONG_Z = 2.5  # so that a strong effect is significant even among few features
+_CHANCE_OF_STRONG = 0.01  # that any null feature of a screen is strong in both studies of a pair
+_CLEAR_FREQUENCY = 0.15  # this far from 1/2, sampling rarely changes which allele is common
+_IDENTICAL = 0.9995  # the correlation of |z| that a copy keeps after rounding
+_VARIETY_SAMPLE = 1000  # z-scores, enough to show whether a study has more than a few values
+
+# What raises a warning.
+_OPPOSED_SHARE = 0.25  # halfway between unrelated signs and reversed ones
+_OPPOSED_Z = 2.6  # the sign test then has a two-sided p-value below 0.01
+_CORRELATION_ERRORS = 4.5  # standard errors, so that chance rarely passes even among many pairs
+_LEAST_CORRELATION = 0.07  # a smaller one is common for a polygenic trait
+_LOW_OVERLAP = 0.25  # files on one build with one kind of name usually share much more
+_FEWEST_FOR_OVERLAP = 50  # features; a shorter list may have been picked by hand
+_Z_OF_TEN_PERCENT = 1.64  # the z-score of a two-sided p-value of 0.1
+_TRUNCATED_SHARE = 0.01  # full results have far more of their p-values above 0.1
+_FEWEST_FOR_TRUNCATION = 20  # z-scores; fewer could all be true effects
 
 
 class Checks(NamedTuple):
-    """How the studies bear each other out.
+    """How well the studies agree with each other.
 
     Attributes:
-        studies: One row a study: its ``features``; the share of them ``matched`` in another study;
-            and the genomic ``inflation``, which is the median of z² over its null value.
-        pairs: One row a pair. ``overlap`` is the features ``shared``, as a share of the smaller
+        studies: One row per study: its ``features``; the share of them ``matched`` in another
+            study; and the genomic ``inflation``, which is the median of z² over its null value.
+        pairs: One row per pair. ``overlap`` is the features ``shared``, as a share of the smaller
             study. ``frequency_agreement`` is the share on the same side of 1/2, of the
             ``frequencies`` that are clear of it in both. ``sign_agreement`` is among the effects
             that are ``strong`` in both, and ``null_correlation`` among the ``nulls``, which are
@@ -38,146 +59,204 @@ class Checks(NamedTuple):
     pairs: pl.DataFrame
 
 
+def run_checks(names: Sequence[str], z: Array, frequency: Array | None) -> Checks:
+    """Measure each study and each pair. ``frequency`` may be for any sample of the features."""
+    present = ~np.isnan(z)
+    counts = present.sum(axis=1)
+    in_several = present.sum(axis=0, dtype=np.uint16) > 1
+    studies = {
+        "study": names,
+        "features": counts,
+        "matched": np.count_nonzero(present & in_several, axis=1) / counts,
+        "inflation": np.array([_inflation(*row) for row in zip(z, counts, strict=True)]),
+    }
+    if frequency is None:
+        frequency = np.full((len(z), 1), np.nan)
+    # A single study has no pairs, and so gives an empty table with the right columns.
+    compared = len(z) if len(z) <= _MOST_STUDIES and present.size else 1
+    pairs = _pair_table(names[:compared], z[:compared], frequency[:compared], present[:compared])
+    return Checks(pl.DataFrame(studies, nan_to_null=True), pairs)
+
+
+def _inflation(z: Array, count: int) -> float:
+    """The genomic inflation of one study, which has ``count`` z-scores."""
+    sample = z[:: 1 + count // SAMPLED]
+    sample = sample[~np.isnan(sample)]
+    if sample.size < _FEWEST:
+        return np.nan
+    return float(np.median(np.abs(sample)) ** 2 / _CHI2_MEDIAN)
+
+
+def _pair_table(names: Sequence[str], z: Array, frequency: Array, present: Mask) -> pl.DataFrame:
+    """Each measure is worked out as a matrix of studies by studies, and then listed by pair."""
+    sample = np.clip(z[:, :: 1 + z.shape[1] // SAMPLED], -_LARGEST_Z, _LARGEST_Z)
+    shared, overlap = _overlap(present)
+    frequencies, frequency_agreement = _agreement(frequency - 0.5, _CLEAR_FREQUENCY)
+    strong, sign_agreement = _agreement_of_strong(z)
+    nulls, null_correlation, null_error = _null_correlation(sample)
+    measures = {
+        "shared": shared,
+        "overlap": overlap,
+        "frequencies": frequencies,
+        "frequency_agreement": frequency_agreement,
+        "strong": strong,
+        "sign_agreement": sign_agreement,
+        "nulls": nulls,
+        "null_correlation": null_correlation,
+        "null_error": null_error,
+        "identical": _identical(sample),
+    }
+    first, second = np.triu_indices(len(z), 1)
+    columns = {"first": np.take(names, first), "second": np.take(names, second)}
+    columns |= {name: matrix[first, second] for name, matrix in measures.items()}
+    frame = pl.DataFrame(columns, nan_to_null=True)
+    return frame.with_columns(pl.col("shared", "frequencies", "strong", "nulls").cast(pl.Int64))
+
+
+def _overlap(present: Mask) -> tuple[Array, Array]:
+    """The number of features in both studies, and their share of the smaller study."""
+    bits = np.packbits(present, axis=1)
+    shared = np.array([np.bitwise_count(row & bits).sum(axis=1) for row in bits])
+    sizes = shared.diagonal()
+    return shared, shared / np.minimum.outer(sizes, sizes)
+
+
 def _agreement(values: Array, cut: float) -> tuple[Array, Array]:
-    """For each pair, the number of features beyond the cut in both, and the share of one sign."""
-    signs = (values > cut).astype(float) - (values < -cut)
+    """The number of features beyond ±cut in both studies, and the share of them with one sign."""
+    signs = np.where(np.abs(values) > cut, np.sign(values), 0.0)
     count = np.abs(signs) @ np.abs(signs).T
     return count, (1 + signs @ signs.T / count) / 2
 
 
+def _agreement_of_strong(z: Array) -> tuple[Array, Array]:
+    """The same for strong effects. These are rare, so all features are searched for them."""
+    p_in_each = np.sqrt(_CHANCE_OF_STRONG / z.shape[1])
+    cut = max(_LEAST_STRONG_Z, -special.ndtri(p_in_each / 2))
+    strong_in = np.sum([np.abs(row) > cut for row in z], axis=0, dtype=np.uint8)
+    return _agreement(z[:, strong_in > 1], cut)
+
+
 def _correlation(values: Array, among: Mask) -> tuple[Array, Array]:
-    """About 0, since turning an allele round changes the sign of both."""
+    """The number of features that are marked in both studies, and their correlation.
+
+    It is taken around 0 and not around the mean, since the choice of each allele is arbitrary.
+    """
     values, ones = np.where(among, values, 0), among.astype(float)
     squares = values**2 @ ones.T
     return ones @ ones.T, values @ values.T / np.sqrt(squares * squares.T)
 
 
 def _null_correlation(z: Array) -> tuple[Array, Array, Array]:
-    """Neighbouring variants are not independent, so its error comes from runs of them."""
-    count, correlation = _correlation(z, np.abs(z) < _NULL)
-    runs = (_correlation(run, np.abs(run) < _NULL) for run in np.array_split(z, _RUNS, axis=1))
+    """The number of features that are null in both studies, their correlation, and its error.
+
+    Neighbouring variants are not independent, so the error comes from the spread between runs.
+    """
+    count, correlation = _correlation(z, np.abs(z) < _NULL_Z)
+    runs = (_correlation(run, np.abs(run) < _NULL_Z) for run in np.array_split(z, _RUNS, axis=1))
     spread = np.sqrt(np.nansum([(n * (r - correlation)) ** 2 for n, r in runs], axis=0)) / count
-    enough = np.where(count >= _FEWEST, 1, np.nan)
-    return count, enough * correlation, enough * np.maximum(spread, count**-0.5)
+    error = np.maximum(spread, count**-0.5)
+    enough = count >= _FEWEST
+    return count, np.where(enough, correlation, np.nan), np.where(enough, error, np.nan)
 
 
-def _pairs(names: Sequence[str], z: Array, frequency: Array | None, present: Mask) -> pl.DataFrame:
-    sample = np.clip(z[:, :: 1 + z.shape[1] // SAMPLED], -40, 40)
-    # By chance, the same feature passes this in two studies once in a hundred screens.
-    cut = max(2.5, -special.ndtri(np.sqrt(0.01 / z.shape[1]) / 2))
-    strong = np.sum([np.abs(row) > cut for row in z], axis=0, dtype=np.uint8) > 1
-    bits = np.packbits(present, axis=1)
-    shared = np.array([np.bitwise_count(row & bits).sum(axis=1) for row in bits])
-    sides = np.zeros((len(z), 1)) if frequency is None else frequency - 0.5
-    sizes = np.abs(sample) - np.nansum(np.abs(sample)) / np.count_nonzero(~np.isnan(sample))
-    count, alike = _correlation(sizes, ~np.isnan(sample))
-    varied = np.array([len(np.unique(row[~np.isnan(row)][:1000])) >= 10 for row in sample])
-    measures = {
-        ("shared", "overlap"): (shared, shared / np.minimum.outer(*[shared.diagonal()] * 2)),
-        ("frequencies", "frequency_agreement"): _agreement(sides, 0.15),
-        ("strong", "sign_agreement"): _agreement(z[:, strong], cut),
-        ("nulls", "null_correlation", "null_error"): _null_correlation(sample),
-        ("identical",): ((count >= 10) & (alike > 0.9995) & varied,),
-    }
-    first, second = np.triu_indices(len(z), 1)
-    columns = {"first": np.take(names, first), "second": np.take(names, second)}
-    for titles, matrices in measures.items():
-        columns |= {name: each[first, second] for name, each in zip(titles, matrices, strict=True)}
-    frame = pl.DataFrame(columns, nan_to_null=True)
-    return frame.with_columns(pl.col("shared", "frequencies", "strong", "nulls").cast(pl.Int64))
-
-
-def run_checks(names: Sequence[str], z: Array, frequency: Array | None) -> Checks:
-    """``z`` has one row a study; ``frequency`` is likewise, for any sample of the features."""
+def _identical(z: Array) -> Mask:
+    """Are the sizes of the z-scores the same? A study with few different values proves nothing."""
     present = ~np.isnan(z)
-    several, counts = present.sum(axis=0, dtype=np.uint16) > 1, present.sum(axis=1)
-    inflation = []
-    for row, there, count in zip(z, present, counts, strict=True):
-        step = 1 + count // SAMPLED
-        values = row[::step][there[::step]]
-        inflation.append(
-            np.median(np.abs(values)) ** 2 / _CHI2_MEDIAN if values.size >= _FEWEST else np.nan
-        )
-    matched = np.count_nonzero(present & several, axis=1) / counts
-    columns = {
-        "study": names,
-        "features": counts,
-        "matched": matched,
-        "inflation": np.array(inflation),
-    }
-    few = slice(len(z) if len(z) <= _MOST_STUDIES and present.size else 1)
-    pairs = _pairs(names[few], z[few], None if frequency is None else frequency[few], present[few])
-    return Checks(pl.DataFrame(columns, nan_to_null=True), pairs)
+    mean_size = np.nansum(np.abs(z)) / np.count_nonzero(present)
+    count, correlation = _correlation(np.abs(z) - mean_size, present)
+    variety = np.array([len(np.unique(row[~np.isnan(row)][:_VARIETY_SAMPLE])) for row in z])
+    return np.asarray((count >= _FEWEST) & (correlation > _IDENTICAL) & (variety >= _FEWEST))
 
 
-def _by_culprit(pairs: pl.DataFrame) -> Iterator[tuple[str, str, pl.DataFrame]]:
-    """Blame as few studies as possible; of two alike, the later."""
-    while len(pairs):
-        name = Counter([*pairs["second"], *pairs["first"]]).most_common(1)[0][0]
-        own = (pairs["first"] == name) | (pairs["second"] == name)
-        ours, pairs = pairs.filter(own), pairs.filter(~own)
-        yield (
-            name,
-            listed(a if b == name else b for a, b in ours.select("first", "second").rows()),
-            ours,
-        )
+# Warnings
 
 
-def _opposed(count: str, agreement: str) -> pl.Expr:
-    """Far fewer than half agree, and chance would not give that."""
-    return (pl.col(agreement) < 0.25) & ((1 - 2 * pl.col(agreement)) * pl.col(count).sqrt() > 2.6)
+class _Rule(NamedTuple):
+    suspect: pl.Expr  #: Which pairs are suspect.
+    measure: str  #: The column whose largest value is {value} in the text.
+    text: str  #: It is said of one study, and {others} are its partners.
 
 
-def doubts(checks: Checks, variants: bool) -> Iterator[str]:
+def pair_warnings(checks: Checks, *, variants: bool) -> list[str]:
+    """A warning for each study that seems copied, reversed, dependent or badly matched."""
+    if checks.pairs.is_empty():
+        return []
+    warnings = []
+    for rule in _rules(checks, variants=variants):
+        for name, pairs in _by_culprit(checks.pairs.filter(rule.suspect)):
+            both = pairs.select("first", "second").rows()
+            others = listed(first if second == name else second for first, second in both)
+            value = max(pairs[rule.measure], key=abs)
+            warnings.append(f"{name}: {rule.text.format(value=value, others=others)}")
+    return warnings
+
+
+def _rules(checks: Checks, *, variants: bool) -> list[_Rule]:
     sizes = dict(checks.studies.select("study", "features").rows())
     smaller = pl.min_horizontal(pl.col(side).replace_strict(sizes) for side in ("first", "second"))
-    turn = "Check " + f"{option('effect_allele')} and " * variants + "the direction of its contrast"
-    rules = (
-        (
+    allowed = (_CORRELATION_ERRORS * pl.col("null_error")).clip(lower_bound=_LEAST_CORRELATION)
+    allele_and = f"{option('effect_allele')} and " if variants else ""
+    build_or = "be on another genome build, or " if variants else ""
+    return [
+        _Rule(
             pl.col("identical"),
             "shared",
             "its z-scores are identical in size to those of {others}. The same results must not "
             "count as two studies.",
         ),
-        (
+        _Rule(
             _opposed("strong", "sign_agreement"),
             "sign_agreement",
             "it looks reversed: {value:.0%} of its strong effects have the same sign as in "
-            f"{{others}}. {turn}; a manifest can reverse a study.",
+            "{others}. "
+            f"Check {allele_and}the direction of its contrast; a manifest can reverse a study.",
         ),
-        (
+        _Rule(
             _opposed("frequencies", "frequency_agreement"),
             "frequency_agreement",
             "its alleles look reversed: {value:.0%} of its frequencies lie on the same side "
-            f"of 1/2 as in {{others}}. Check {option('effect_allele')} and {option('frequency')}.",
+            "of 1/2 as in {others}. "
+            f"Check {option('effect_allele')} and {option('frequency')}.",
         ),
-        (
-            (pl.col("null_correlation").abs() > (4.5 * pl.col("null_error")).clip(0.07))
-            & ~pl.col("identical"),
+        _Rule(
+            (pl.col("null_correlation").abs() > allowed) & ~pl.col("identical"),
             "null_correlation",
             "its null z-scores are correlated with those of {others} ({value:.2f}). That can mean "
             "shared participants, or a very polygenic trait. If participants are shared, the "
             f"studies are not independent: give {option('correlated', True)} to the screen.",
         ),
-        (
-            (pl.col("overlap") < 0.25) & (smaller >= 50),
+        _Rule(
+            (pl.col("overlap") < _LOW_OVERLAP) & (smaller >= _FEWEST_FOR_OVERLAP),
             "overlap",
             "it shares only {value:.0%} of its features with {others}. "
-            + ("It may be on another genome build, or name" if variants else "It may name")
-            + " its features in another way.",
+            f"It may {build_or}name its features in another way.",
         ),
-    )
-    for suspect, value, text in rules if len(checks.pairs) else ():
-        for name, others, pairs in _by_culprit(checks.pairs.filter(suspect)):
-            yield f"{name}: " + text.replace("{others}", "\0").format(
-                value=max(pairs[value], key=abs)
-            ).replace("\0", others)
+    ]
 
 
-def looks_cut(name: str, z: Array) -> Iterator[str]:
+def _opposed(count: str, agreement: str) -> pl.Expr:
+    """Far fewer than half agree, and a sign test says that this is not chance."""
+    sign_test = (1 - 2 * pl.col(agreement)) * pl.col(count).sqrt()
+    return (pl.col(agreement) < _OPPOSED_SHARE) & (sign_test > _OPPOSED_Z)
+
+
+def _by_culprit(pairs: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Blame the pairs on as few studies as possible. Of two studies alike, blame the later."""
+    while not pairs.is_empty():
+        appearances = Counter([*pairs["second"], *pairs["first"]])
+        name, _ = appearances.most_common(1)[0]
+        involved = (pairs["first"] == name) | (pairs["second"] == name)
+        yield name, pairs.filter(involved)
+        pairs = pairs.filter(~involved)
+
+
+def truncation_warnings(z: Array) -> list[str]:
+    """A warning if one study's z-scores seem to be only its significant ones."""
     present = np.count_nonzero(~np.isnan(z))
-    if present >= 20 and np.count_nonzero(np.abs(z) < 1.64) <= 0.01 * present:
-        yield (
-            f"{name}: almost every p-value is below 0.1. If the file was cut to its significant "
-            "features, the error rate across features is not controlled; use the full results."
-        )
+    weak = np.count_nonzero(np.abs(z) < _Z_OF_TEN_PERCENT)
+    if present < _FEWEST_FOR_TRUNCATION or weak > _TRUNCATED_SHARE * present:
+        return []
+    return [
+        "almost every p-value is below 0.1. If the file was cut to its significant features, the "
+        "error rate across features is not controlled; use the full results."
+    ]

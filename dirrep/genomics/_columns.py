@@ -1,4 +1,7 @@
-"""The roles of a file of features: what names its rows, and whose allele the effect is."""
+"""The roles of a file's columns: what names its rows, and which allele the effect is for.
+
+Everything here is judged from the file's first rows, which are ``grid.sample``.
+"""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,10 +17,24 @@ from ..tables._layouts import fits, known_headers
 from ..tables._readings import check_route
 from ..tables._roles import Roles, assign, called, named_columns, one_called, recognise, role_option
 from ..tables.files import MEGABYTE, Grid, Request, Source, is_number, open_grid
+from ._variants import PACKED_NAME
+
+MAX_FEATURE_BYTES = 8192 * MEGABYTE
+_ROUTES = "se", "variance", "interval", "z", "t", "sides", "p", "log10p"
+#: A column with one of these roles is passed over if it is empty and another will do.
+_REPLACEABLE = "estimate", "ratio", "se", "lower", "upper", "z", "p", "log10p", "feature"
+_RSID = r"^rs\d"
+_GLANCE = 20  # cells, which are enough to show that most columns are not empty
+_WORD_CELLS = 500  # cells that are tested one by one for numbers, which is slow
+_ALLELE_CELLS = 200  # cells that are enough to show whether a column holds alleles
+_ALLELE_SHARE = 0.9  # of those must look like alleles; the rest may be codes such as <CN0>
+_MOSTLY_DISTINCT = 0.51  # a column with more than half as many values as rows may hold names
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The user's choices: the headers for some roles, the rows to keep, and the scale."""
+
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     where: Mapping[str, object] = field(default_factory=dict)
     scale: str | None = None
@@ -25,6 +42,8 @@ class Settings:
 
 @dataclass(frozen=True)
 class Study:
+    """A table to read, and what the user said about it."""
+
     name: str
     source: Source
     #: Said of all files, so it applies where it fits.
@@ -41,191 +60,269 @@ class Study:
         return Path(self.source) if isinstance(self.source, str | os.PathLike) else None
 
 
-MAX_FEATURE_BYTES = 8192 * MEGABYTE
-_ROUTES = "se", "variance", "interval", "z", "t", "sides", "p", "log10p"
-#: A variant's name may hold its chromosome and position, and then its reference and other allele.
-PACKED_NAME = (
-    r"(?i)^(?:chr)?(?<chromosome>\d{1,2}|[xy]|mt?)[:_-](?<position>\d+)"
-    r"(?:[:_-](?<ref>[acgt]+)[:_/>-](?<alt>[acgt]+))?(?:$|[:_])"
-)
-
-
 @dataclass(frozen=True)
 class Opened:
     """A file whose first rows have been seen, and the user's choices that fit it."""
 
     study: Study
     grid: Grid
-    named: Mapping[str, int]
-    where: Mapping[int, object]
-    #: Apart from the grid's notes, which another thread adds to as it reads the blocks.
+    named: Mapping[str, int]  #: The column of each role that the user named.
+    where: Mapping[int, object]  #: The value that a row must have in each of these columns.
+    #: These are kept apart from the grid's notes, to which another thread adds as it reads.
     notes: Notes
 
 
 def open_study(study: Study) -> Opened:
+    """Read the first rows, and find the columns that the user's options refer to."""
     asked = study.own, study.shared
-    headers = [h for each in asked for names in each.columns.values() for h in names]
-    headers += [name for each in asked for name in each.where]
+    headers = [header for each in asked for names in each.columns.values() for header in names]
+    headers += [header for each in asked for header in each.where]
     known = known_headers("features")
     request = Request(MAX_FEATURE_BYTES, known, headers, None, study.sheet, study.encoding)
     grid = open_grid(study.source, request)
-    fitting = {
-        r: h for r, hs in study.shared.columns.items() for h in reversed(hs) if called(grid, h)
-    }
-    own = {role: names[0] for role, names in study.own.columns.items()}
     notes = Notes()
-    named = named_columns(
-        grid, {r: h for r, h in fitting.items() if h not in own.values()} | own, notes
-    )
-    where = {n: v for n, v in study.shared.where.items() if called(grid, n)} | dict(study.own.where)
+    named = named_columns(grid, _named_headers(study, grid), notes)
+    where = {name: value for name, value in study.shared.where.items() if called(grid, name)}
+    where.update(study.own.where)
     chosen = {one_called(grid, name, option("where")): value for name, value in where.items()}
     return Opened(study, grid, named, chosen, notes)
 
 
+def _named_headers(study: Study, grid: Grid) -> dict[str, str]:
+    """For each role, the study's own header, or else the first shared one that the file has."""
+    own = {role: headers[0] for role, headers in study.own.columns.items()}
+    shared = {}
+    for role, headers in study.shared.columns.items():
+        found = [header for header in headers if called(grid, header)]
+        if found and found[0] not in own.values():
+            shared[role] = found[0]
+    return shared | own
+
+
+def study_roles(file: Opened) -> Roles:
+    """Decide the role of each column in one study's file, or say why that cannot be done."""
+    layout = recognise(file.grid, "features", file.named.values())
+    default = assign(file.grid, layout, {})  # the roles if the user had named no column
+    roles = _without_empty_columns(file, default)
+    roles = _with_names(roles, filtered=bool(file.where))
+    roles = _with_gene(roles)
+    roles = _with_packed_names(roles)
+    return _with_alleles(roles, default, file.notes)
+
+
 def are_whole(cells: pl.Series) -> bool:
+    """True if the column has values, and all are whole numbers without a sign."""
     filled = present(cells)
-    return bool(len(filled)) and bool(holds(filled, r"^\d+(\.0)?$").all())
+    return not filled.is_empty() and bool(holds(filled, r"^\d+(\.0)?$").all())
 
 
 def are_words(cells: pl.Series) -> bool:
+    """True if the column has values, and the first ones are no numbers."""
     filled = present(cells)
-    return bool(len(filled)) and not any(map(is_number, filled.head(500)))
+    return not filled.is_empty() and not any(map(is_number, filled.head(_WORD_CELLS)))
 
 
-def _check_no_better(roles: Roles, problem: str, rivals: Iterable[int], *, counter: bool) -> None:
-    """Stop if another column tells the rows apart, and so may be what names them."""
-    grid = roles.grid
-    taken = {i for role, each in roles.candidates.items() for i in each if role != "gene_id"}
-    for index in rivals:
-        cells, least = present(grid.sample[str(index)]), 0.51 if counter else 1
-        varied = grid.headers[index] and cells.n_unique() >= least * len(grid.sample)
-        if varied and index not in taken and (are_words(cells) or (counter and are_whole(cells))):
-            raise TableError(
-                f"{problem}, and {grid.title(index)} may name the features; choose with "
-                f"{role_option('feature')}"
-            )
+def _is_empty(cells: pl.Series) -> bool:
+    return present(cells.head(_GLANCE)).is_empty() and present(cells).is_empty()
 
 
-def _name_column(roles: Roles, filtered: bool) -> int | None:
-    """Row names win over a gene column, unless they only count the rows or extend its names."""
-    grid, sample, found = roles.grid, roles.grid.sample, roles.candidates.get("feature", ())
-    if "feature" in roles.named:
-        return found[0]
-    unnamed = [i for i, header in enumerate(grid.headers) if not header and sample[str(i)].count()]
-    rows, *others = (
-        sample[str(index)].cast(pl.String) for index in (*(unnamed or [0])[:1], *found)
-    )
-    if (
-        unnamed
-        and not are_whole(rows)
-        and not any(pl.select(pl.lit(rows).str.starts_with(pl.lit(x)).all()).item() for x in others)
-    ):
-        return unnamed[0]
-    placed = {"chromosome", "position"} <= roles.columns.keys()
-    everything = range(len(grid.headers))
-    if not found:
-        if not unnamed or placed:
-            return None
-        problem = f"the numbers in column #{unnamed[0] + 1} may only count the rows"
-        _check_no_better(roles, problem, everything, counter=True)
-        return unnamed[0]
-    if not all(holds(column, r"^rs\d").any() for column in others):  # such as rsid and rs_id
-        roles.needed("feature")
-    if fits(grid.headers[found[0]], "{annotations}"):
-        if placed and "effect_allele" in roles.candidates:
-            return None
-        repeats = not filtered and present(others[0]).is_duplicated().any()
-        problem = f"column {grid.title(found[0])} may only annotate the features"
-        rivals = everything if repeats else range(found[0] * (not filtered))
-        _check_no_better(roles, problem, rivals, counter=False)
-    numbers = others[0].cast(pl.Int64, strict=False)
-    if not placed and numbers.first() in (0, 1) and (numbers.diff() == 1).sum() == len(sample) - 1:
-        problem = f"the numbers in column {grid.title(found[0])} may only count the rows"
-        _check_no_better(roles, problem, everything, counter=True)
-    return found[0]
+def _text(grid: Grid, index: int) -> pl.Series:
+    return grid.sample[str(index)].cast(pl.String)
 
 
-def _paired_gene(roles: Roles) -> list[int]:
-    """A column of genes pairs with the variants if one variant has a result for each gene."""
-    grid, columns = roles.grid, roles.columns
-    genes, name = (
-        {*grid.having("{annotations}"), *roles.candidates.get("gene_id", ())},
-        columns.get("feature"),
-    )
-    if name is None or not (genes := genes - {name}):
-        return []
-    if (
-        "effect_allele" not in columns
-        and not holds(present(grid.sample[str(name)]), r"^rs\d").any()
-    ):
-        return []
-
-    def cells(*wanted: str) -> list[str]:
-        return [str(columns[role]) for role in wanted if role in columns]
-
-    letters = pl.concat_list(pl.lit(""), *cells("effect_allele", "other_allele")).list.sort()
-    variant = [*cells("feature", "position"), "letters"]
-    rows = grid.sample.with_columns(letters=letters).unique(variant + cells("estimate", "z", "p"))
-    telling = (i for i in sorted(genes) if rows.n_unique([*variant, str(i)]) == len(rows))
-    return list(telling)[:1] if rows.n_unique(variant) < len(rows) else []
+def _has_positions(roles: Roles) -> bool:
+    return "chromosome" in roles.columns and "position" in roles.columns
 
 
-def _allele_like(grid: Grid) -> list[int]:
-    letters = [
-        index
-        for index in range(len(grid.headers))
-        if len(cells := present(grid.sample[str(index)].head(200)))
-        and holds(cells, r"^([acgt]+|[id])$").mean() > 0.9
-    ]
-    varied = [index for index in letters if grid.sample[str(index)].n_unique() > 2]
-    return grid.having("{alleles}") or (letters if len(letters) > 1 else varied)
-
-
-def _with_alleles(roles: Roles, default: Roles, notes: Notes) -> Roles:
-    grid = roles.grid
-    pair = [default.columns.get(role) for role in ("effect_allele", "other_allele")]
-    for role, twin in ("effect_allele", "other_allele"), ("other_allele", "effect_allele"):
-        if role not in roles.candidates and roles.columns.get(twin) in pair:
-            spare = [i for i in pair if i is not None and i != roles.columns.get(twin)]
-            roles = roles.changed(**{role: spare * (twin in roles.named)})
-    effect, other = roles.needed("effect_allele"), roles.needed("other_allele")
-    options = f"{role_option('effect_allele')} and {role_option('other_allele')}"
-    if effect is None:
-        if "packed" not in roles.candidates and (other is not None or _allele_like(grid)):
-            raise TableError(
-                "the headers do not say which allele the effect belongs to; name the columns with "
-                f"{options}. They are {grid.titles()}"
-            )
-        name = roles.columns.get("feature")
-        cells = present(grid.sample[str(name)]) if name is not None else pl.Series(dtype=pl.String)
-        if "packed" not in roles.candidates and holds(cells, rf"^rs\d+$|{PACKED_NAME}").any():
-            notes.warn(
-                "It names variants but has no alleles, so its signs cannot be aligned. They are "
-                "right only if every file counts the same allele."
-            )
-        return roles
-    if other is None and is_open(roles) and not {"ref", "alt"} <= roles.columns.keys():
-        raise TableError(
-            f"{grid.title(effect)} may or may not be the effect allele, and there is no other; "
-            f"name the columns with {options}, or only the first if the file has one"
-        )
-    if pair[0] not in (None, effect) and not (default.layout.open_allele and is_open(default)):
-        notes.warn(
-            f"In the layout {roles.layout.name} the effect allele is {grid.title(pair[0] or 0)}, "
-            f"but {grid.title(effect)} was named, which may reverse every sign. If that was meant "
-            f"for another file, give each its own columns with {option('manifest')}."
-        )
-    frequency = roles.columns.get("frequency")
-    if effect == pair[1] and frequency is not None and "frequency" not in roles.named:
-        tied = not roles.layout.open_allele or not fits(
-            grid.headers[frequency], "{effect_frequencies}"
-        )
-        roles = roles.changed(counted_allele=[pair[0] or 0] * tied)
+def _without_empty_columns(file: Opened, default: Roles) -> Roles:
+    """Pass over empty columns where others will do, as when beta is NA beside odds_ratio."""
+    grid, layout = file.grid, default.layout
+    claimed = [index for role in _REPLACEABLE for index in default.candidates.get(role, ())]
+    empty = [index for index in claimed if _is_empty(grid.sample[str(index)])]
+    roles = assign(grid, layout, file.named, empty)
+    try:
+        check_route(roles, _ROUTES)
+    except TableError:
+        roles = assign(grid, layout, file.named)
+        check_route(roles, _ROUTES)
+    if "feature" in default.candidates and "feature" not in roles.candidates:
+        roles = roles.changed(feature=default.candidates["feature"][:1])  # names may start later
     return roles
 
 
+# The column of names
+
+
+def row_names(grid: Grid) -> int | None:
+    """The first column that has cells but no header, as R and pandas write their row names."""
+    for index, header in enumerate(grid.headers):
+        if not header and grid.sample[str(index)].count():
+            return index
+    return None
+
+
+def evident_names(roles: Roles, originals: Iterable[int] = ()) -> int | None:
+    """The column of names that wins over any header, in a study's file and in a matrix alike.
+
+    That is the user's choice, or else the row names. These do not count if they are whole numbers,
+    or if they extend the names in one of ``originals``, as R makes TP53.1 from a second TP53.
+    """
+    if "feature" in roles.named:
+        return roles.candidates["feature"][0]
+    index = row_names(roles.grid)
+    if index is None or are_whole(roles.grid.sample[str(index)]):
+        return None
+    names = pl.lit(_text(roles.grid, index))
+    for original in originals:
+        if pl.select(names.str.starts_with(pl.lit(_text(roles.grid, original))).all()).item():
+            return None
+    return index
+
+
+def _with_names(roles: Roles, *, filtered: bool) -> Roles:
+    """Choose the column of names. A file can do without one only if it has positions."""
+    grid, headed = roles.grid, roles.candidates.get("feature", ())
+    name = evident_names(roles, headed)
+    if name is None:
+        name = _headed_names(roles, filtered=filtered) if headed else _numbers_as_names(roles)
+    roles = roles.changed(feature=[] if name is None else [name])
+    has_names = name is not None and grid.sample[str(name)].count() > 0
+    if not (has_names or _has_positions(roles)):
+        raise TableError(
+            f"no column names the features; give {role_option('feature')}. The columns are "
+            f"{grid.titles()}"
+        )
+    return roles
+
+
+def _headed_names(roles: Roles, *, filtered: bool) -> int | None:
+    """The column whose header says that it holds names, unless its cells speak against that."""
+    grid, candidates = roles.grid, roles.candidates["feature"]
+    if not all(holds(_text(grid, index), _RSID).any() for index in candidates):
+        roles.needed("feature")  # refuses two candidates; rsid beside rs_id is harmless
+    index = candidates[0]
+    if fits(grid.headers[index], "{annotations}"):
+        if _has_positions(roles) and "effect_allele" in roles.candidates:
+            return None  # the rows are variants, and this is only the nearest gene
+        if not filtered:
+            _check_not_annotation(roles, index)
+    if not _has_positions(roles) and _counts_rows(_text(grid, index)):
+        _check_not_row_numbers(roles, grid.title(index))
+    return index
+
+
+def _numbers_as_names(roles: Roles) -> int | None:
+    """Row names that are numbers, such as Entrez numbers, serve if there is nothing else."""
+    index = row_names(roles.grid)
+    if index is None or _has_positions(roles):
+        return None
+    _check_not_row_numbers(roles, f"#{index + 1}")
+    return index
+
+
+def _counts_rows(cells: pl.Series) -> bool:
+    """True for 0, 1, 2, ... and for 1, 2, 3, ..."""
+    numbers = cells.cast(pl.Int64, strict=False)
+    return numbers.first() in (0, 1) and (numbers.diff() == 1).sum() == len(cells) - 1
+
+
+def _spare_columns(roles: Roles, distinct_share: float) -> list[int]:
+    """The headed columns with no other role, and with enough different cells to be names."""
+    grid = roles.grid
+    taken = {i for role, columns in roles.candidates.items() if role != "gene_id" for i in columns}
+    fewest = distinct_share * len(grid.sample)
+    return [
+        index
+        for index, header in enumerate(grid.headers)
+        if header and index not in taken and present(grid.sample[str(index)]).n_unique() >= fewest
+    ]
+
+
+def _two_name_columns(problem: str, rival: str) -> TableError:
+    return TableError(
+        f"{problem}, and {rival} may name the features; choose with {role_option('feature')}"
+    )
+
+
+def _check_not_annotation(roles: Roles, genes: int) -> None:
+    """Stop if a column of distinct words stands before the genes, or anywhere if genes repeat."""
+    grid = roles.grid
+    genes_repeat = present(_text(grid, genes)).is_duplicated().any()
+    if genes == 0 and not genes_repeat:
+        return
+    for index in _spare_columns(roles, distinct_share=1):
+        if (genes_repeat or index < genes) and are_words(present(grid.sample[str(index)])):
+            problem = f"column {grid.title(genes)} may only annotate the features"
+            raise _two_name_columns(problem, grid.title(index))
+
+
+def _check_not_row_numbers(roles: Roles, title: str) -> None:
+    """Stop if another column could name the features, since row numbers must not join files."""
+    for index in _spare_columns(roles, _MOSTLY_DISTINCT):
+        cells = present(roles.grid.sample[str(index)])
+        if are_words(cells) or are_whole(cells):
+            problem = f"the numbers in column {title} may only count the rows"
+            raise _two_name_columns(problem, roles.grid.title(index))
+
+
+# Genes and packed names
+
+
+def _with_gene(roles: Roles) -> Roles:
+    """Find the genes in a file of pairs of a variant and a gene, such as one of eQTLs."""
+    if "gene" not in roles.candidates:
+        roles = roles.changed(gene=_paired_gene(roles))
+    if "gene" in roles.candidates and "strand" not in roles.named:
+        roles = roles.changed(strand=[])  # it is the gene's strand, and not the alleles'
+    return roles
+
+
+def _paired_gene(roles: Roles) -> list[int]:
+    """The column of genes, if a variant has several different results and each has its own gene."""
+    grid, columns = roles.grid, roles.columns
+    name = columns.get("feature")
+    genes = {*grid.having("{annotations}"), *roles.candidates.get("gene_id", ())} - {name}
+    if name is None or not genes:
+        return []
+    if "effect_allele" not in columns and not holds(present(grid.sample[str(name)]), _RSID).any():
+        return []  # the rows are no variants
+
+    def columns_of(*wanted: str) -> list[str]:
+        return [str(columns[role]) for role in wanted if role in columns]
+
+    alleles = pl.concat_list(pl.lit(""), *columns_of("effect_allele", "other_allele")).list.sort()
+    variant = [*columns_of("feature", "position"), "alleles"]
+    results = grid.sample.with_columns(alleles=alleles)
+    results = results.unique(variant + columns_of("estimate", "z", "p"))
+    if results.n_unique(variant) == len(results):
+        return []
+    separating = [i for i in sorted(genes) if results.n_unique([*variant, str(i)]) == len(results)]
+    return separating[:1]
+
+
+def _with_packed_names(roles: Roles) -> Roles:
+    """Use the position ("packed_place") and the alleles ("packed") in names like 1:100:A:G."""
+    grid, layout = roles.grid, roles.layout
+    columns = grid.having(" ".join(layout.tiers("packed"))) or roles.candidates.get("feature")
+    if not columns:
+        return roles
+    index = columns[0]
+    parts = _text(grid, index).str.extract_groups(PACKED_NAME).struct
+    if "packed" in layout.roles and parts.field("alt").count():
+        return roles.changed(packed=[index], packed_place=[index])
+    if not _has_positions(roles) and parts.field("position").count():
+        return roles.changed(packed=[], packed_place=[index])
+    return roles.changed(packed=[], packed_place=[])
+
+
+# Alleles
+
+
 def is_open(roles: Roles) -> bool:
-    """True if neither the layout, the header nor the user vouches for the effect allele."""
+    """True if neither the layout, the header nor the user says which is the effect allele.
+
+    For example, A1 is the effect allele in most programs' files, but the other allele in some.
+    """
     effect = roles.columns.get("effect_allele")
     if effect is None or not roles.layout.open_allele:
         return False
@@ -233,39 +330,83 @@ def is_open(roles: Roles) -> bool:
     return not named and fits(roles.grid.headers[effect], "{open_alleles}")
 
 
-def study_roles(file: Opened) -> Roles:
-    grid = file.grid
-    layout = recognise(grid, "features", file.named.values())
-    default = assign(grid, layout, {})
-    # Empty columns are passed over where others will do, as when beta is NA beside odds_ratio.
-    effects = "estimate", "ratio", "se", "lower", "upper", "z", "p", "log10p", "feature"
-    claimed = (index for role in effects for index in default.candidates.get(role, ()))
-    empty = [index for index in claimed if present(grid.sample[str(index)].head(20)).is_empty()]
-    empty = [index for index in empty if present(grid.sample[str(index)]).is_empty()]
-    roles = assign(grid, layout, file.named, empty)
-    try:
-        check_route(roles, _ROUTES)
-    except TableError:
-        check_route(roles := assign(grid, layout, file.named), _ROUTES)
-    if "feature" in default.candidates and "feature" not in roles.candidates:
-        roles = roles.changed(feature=default.candidates["feature"][:1])  # names may start later
-    name = _name_column(roles, bool(file.where))
-    roles = roles.changed(feature=[] if name is None else [name])
-    placed = {"chromosome", "position"} <= roles.columns.keys()
-    named = name is not None and grid.sample[str(name)].count() > 0
-    if not (named or placed):
+def _with_alleles(roles: Roles, default: Roles, notes: Notes) -> Roles:
+    """Settle the allele columns. ``default`` has the roles if the user had named no column."""
+    grid = roles.grid
+    roles = _with_second_allele(roles, default)
+    effect, other = roles.needed("effect_allele"), roles.needed("other_allele")
+    if effect is None:
+        if "packed" not in roles.candidates:
+            _check_no_alleles(roles, notes)
+        return roles
+    if other is None and is_open(roles) and not {"ref", "alt"} <= roles.columns.keys():
         raise TableError(
-            f"no column names the features; give {role_option('feature')}. The columns are "
-            f"{grid.titles()}"
+            f"{grid.title(effect)} may or may not be the effect allele, and there is no other; "
+            f"name the columns with {_allele_options()}, or only the first if the file has one"
         )
-    if "gene" not in roles.candidates:
-        roles = roles.changed(gene=_paired_gene(roles))
-    if "gene" in roles.candidates and "strand" not in roles.named:
-        roles = roles.changed(strand=[])  # it is the gene's
-    packed = grid.having(" ".join(layout.tiers("packed"))) or ([name] if name is not None else [])
-    for index in packed[:1]:
-        parts = grid.sample[str(index)].cast(pl.String).str.extract_groups(PACKED_NAME).struct
-        lettered = "packed" in layout.roles and parts.field("alt").count() > 0
-        wanted = lettered or (not placed and parts.field("position").count() > 0)
-        roles = roles.changed(packed=[index] * lettered, packed_place=[index] * wanted)
-    return _with_alleles(roles, default, file.notes)
+    usual = default.columns.get("effect_allele")
+    if usual is not None and usual != effect and not is_open(default):
+        notes.warn(
+            f"In the layout {roles.layout.name} the effect allele is {grid.title(usual)}, "
+            f"but {grid.title(effect)} was named, which may reverse every sign. If that was meant "
+            f"for another file, give each its own columns with {option('manifest')}."
+        )
+    if effect == default.columns.get("other_allele"):
+        roles = _with_counted_allele(roles, usual or 0)
+    return roles
+
+
+def _allele_options() -> str:
+    return f"{role_option('effect_allele')} and {role_option('other_allele')}"
+
+
+def _with_second_allele(roles: Roles, default: Roles) -> Roles:
+    """If the user named A2 as the effect allele, A1 is the other allele; and the reverse."""
+    both = "effect_allele", "other_allele"
+    usual = [default.columns[role] for role in both if role in default.columns]
+    for missing, named in both, both[::-1]:
+        if missing not in roles.candidates and named in roles.named:
+            taken = roles.columns[named]
+            if taken in usual:
+                roles = roles.changed(**{missing: [index for index in usual if index != taken]})
+    return roles
+
+
+def _with_counted_allele(roles: Roles, usual_effect: int) -> Roles:
+    """The user exchanged the alleles, but the frequency may still count the usual effect allele."""
+    frequency = roles.columns.get("frequency")
+    if frequency is None or "frequency" in roles.named:
+        return roles
+    header = roles.grid.headers[frequency]
+    follows_the_effect = roles.layout.open_allele and fits(header, "{effect_frequencies}")
+    return roles.changed(counted_allele=[] if follows_the_effect else [usual_effect])
+
+
+def _check_no_alleles(roles: Roles, notes: Notes) -> None:
+    """With no effect allele, stop if the file seems to have alleles, and warn of variants."""
+    grid = roles.grid
+    if "other_allele" in roles.candidates or _seems_to_have_alleles(grid):
+        raise TableError(
+            "the headers do not say which allele the effect belongs to; name the columns with "
+            f"{_allele_options()}. They are {grid.titles()}"
+        )
+    name = roles.columns.get("feature")
+    if name is not None and holds(present(grid.sample[str(name)]), rf"^rs\d+$|{PACKED_NAME}").any():
+        notes.warn(
+            "It names variants but has no alleles, so its signs cannot be aligned. They are "
+            "right only if every file counts the same allele."
+        )
+
+
+def _seems_to_have_alleles(grid: Grid) -> bool:
+    """True for an allele's header, two columns of bases, or one that has over two values."""
+    if grid.having("{alleles}"):
+        return True
+    columns = (grid.sample[str(index)] for index in range(len(grid.headers)))
+    bases = [cells for cells in columns if _are_alleles(cells)]
+    return len(bases) > 1 or any(cells.n_unique() > 2 for cells in bases)
+
+
+def _are_alleles(cells: pl.Series) -> bool:
+    filled = present(cells.head(_ALLELE_CELLS))
+    return len(filled) > 0 and bool(holds(filled, r"^([acgt]+|[id])$").mean() > _ALLELE_SHARE)

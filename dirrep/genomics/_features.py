@@ -1,7 +1,8 @@
-"""Labelled z-scores of many features."""
+"""The result of reading: labelled z-scores of many features, and an account of every row."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,88 @@ from numpy.typing import NDArray
 
 from ..base import _html
 from ..base._types import Array
+from ..tables._cells import Mask
 from ..tables._errors import Skipped, TableError
 from ._checks import Checks
 
-_SHOWN = 10
+_SHOWN = 10  # features in the display of a result, so that it fits on a screen
+
+
+class Reason(IntEnum):
+    """Why a row was left out. Each row has one reason, which is the first that a stage gave it."""
+
+    USED = 0
+    # Given while the file is read.
+    HEADER = 1
+    TOTALS = 2
+    NO_NAME = 3
+    FAILED = 4
+    NO_VALUE = 5
+    # Given while the files are joined.
+    REPEATED = 6
+    COPY = 7
+    MISMATCHED = 8
+    UNCLEAR_STRAND = 9
+    CONTRADICTED_STRAND = 10
+    #: The row fails the file's first condition. Each further condition takes the next number.
+    NOT_SELECTED = 11
+
+
+#: The reason of each row, in one byte.
+Reasons = NDArray[np.uint8]
+
+_PALINDROMIC = "an A/T or C/G variant whose frequency"
+REASON_TEXTS = {
+    Reason.HEADER: "a repeated header",
+    Reason.TOTALS: "a row of totals",
+    Reason.NO_NAME: "no feature name",
+    Reason.FAILED: "a failed fit",
+    Reason.NO_VALUE: "no value or no sign",
+    Reason.REPEATED: "the feature is repeated in this file",
+    Reason.COPY: "a copy of an earlier row",
+    Reason.MISMATCHED: "the alleles are missing, or are not those of the other studies",
+    Reason.UNCLEAR_STRAND: f"{_PALINDROMIC} does not settle the strand",
+    Reason.CONTRADICTED_STRAND: f"{_PALINDROMIC} contradicts the other variants' strand",
+}
+_DROPPED = pl.Schema({"row": pl.UInt32(), "feature": pl.String(), "reason": pl.Categorical()})
+
+
+def all_used(rows: int) -> Reasons:
+    """The reasons of rows of which none has been left out yet."""
+    return np.full(rows, Reason.USED, np.uint8)
+
+
+def leave_out(reason: Reasons, rows: Mask | NDArray[np.integer], why: int) -> None:
+    """Give a reason to those of the rows that are still used.
+
+    >>> reason = all_used(3)
+    >>> leave_out(reason, np.array([0]), Reason.FAILED)
+    >>> leave_out(reason, np.array([0, 1]), Reason.COPY)
+    >>> [Reason(code).name for code in reason]
+    ['FAILED', 'COPY', 'USED']
+    """
+    before = reason[rows]
+    reason[rows] = np.where(before == Reason.USED, why, before)
+
+
+def dropped_rows(
+    rows: pl.Series, labels: pl.Series, reason: Reasons, conditions: Sequence[str] = ()
+) -> pl.DataFrame:
+    """The rows that have a reason, in the form of ``FileAccount.dropped``.
+
+    ``conditions`` has the texts of ``Reason.NOT_SELECTED`` and of the numbers after it.
+    """
+    if not reason.any():
+        return pl.DataFrame(schema=_DROPPED)
+    texts = [REASON_TEXTS.get(code) for code in Reason if code < Reason.NOT_SELECTED]
+    text_by_code = pl.Series([*texts, *conditions], dtype=pl.Categorical)
+    frame = pl.DataFrame({"row": rows, "feature": labels, "reason": text_by_code.gather(reason)})
+    return frame.filter(reason != Reason.USED).cast(_DROPPED)
+
+
+def dropped_lines(skipped: Iterable[Skipped]) -> pl.DataFrame:
+    """The same form for lines that are no rows of the table, such as a title."""
+    return pl.DataFrame([(row, None, reason) for row, reason in skipped], _DROPPED, orient="row")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +127,7 @@ class FileAccount:
 def file_account(
     name: str, how: str, counts: Mapping[str, int], path: Path | None, dropped: pl.DataFrame
 ) -> FileAccount:
+    """The account of a file, in which ``skipped`` is derived from ``dropped``."""
     dropped = dropped.sort("row")
     groups = dropped.group_by("reason", maintain_order=True)
     skipped = {str(reason): rows["row"].to_numpy() for (reason,), rows in groups}
@@ -60,16 +140,16 @@ class Features:
 
     Attributes:
         labels: The features, in order of first appearance, as a Polars series.
-        z: One row a feature and one column a study; NaN where missing.
+        z: One row per feature and one column per study; NaN where missing.
         studies: The names of the columns of z.
         effect_allele: The allele that z refers to, if the files have alleles.
         files: How each file was read, as a :class:`FileAccount`.
-        warnings: Doubts that did not stop the reading.
+        warnings: Possible faults that did not stop the reading.
         chromosome: Each feature's chromosome, if the files give it.
         position: Its position, on the genome build of the first file that has positions.
         other_allele: The allele that z is against.
         gene: The gene, where a feature is a pair of a variant and a gene.
-        checks: How the studies bear each other out, as the Polars frames ``checks.studies`` and
+        checks: How well the studies agree, as the Polars frames ``checks.studies`` and
             ``checks.pairs``.
 
     >>> import io, dirrep
@@ -107,7 +187,8 @@ class Features:
         about = "chromosome", "position", "effect_allele", "other_allele", "gene"
         columns = {"feature": self.labels} | {name: getattr(self, name) for name in about}
         for number, (study, z) in enumerate(zip(self.studies, self.z.T, strict=True), 1):
-            columns[f"z_{study}" + f" ({number})" * (self.studies.count(study) > 1)] = z
+            is_unique = self.studies.count(study) == 1
+            columns[f"z_{study}" if is_unique else f"z_{study} ({number})"] = z
         known = {name: values for name, values in columns.items() if values is not None}
         return pl.DataFrame(known, nan_to_null=True)
 
@@ -121,13 +202,15 @@ class Features:
         return f"{len(self.labels):,} features in {len(self.studies):,} studies"
 
     def __repr__(self) -> str:
-        doubts = "".join(f"\nWarning: {text}" for text in self.warnings)
-        return f"Features: {self._size()}\n{self.to_frame().head(_SHOWN)}{doubts}"
+        warnings = "".join(f"\nWarning: {text}" for text in self.warnings)
+        return f"Features: {self._size()}\n{self.to_frame().head(_SHOWN)}{warnings}"
 
     def _repr_html_(self) -> str:
-        first = self.to_frame().head(_SHOWN).fill_null("").to_dict(as_series=False)
+        first = self.to_frame().head(_SHOWN).to_dict(as_series=False)
         first = {name: ["" if x is None else x for x in cells] for name, cells in first.items()}
-        title = self._size() + f"; the first {_SHOWN}:" * (len(self.labels) > _SHOWN)
+        title = self._size()
+        if len(self.labels) > _SHOWN:
+            title += f"; the first {_SHOWN}:"
         notes = [f"{file.source}: {file.how}" for file in self.files]
         notes += [f"Warning: {text}" for text in self.warnings]
         return _html.paragraphs(title) + _html.table(first) + _html.paragraphs(*notes)
@@ -136,7 +219,8 @@ class Features:
 def check_testable(features: Features, r: int) -> None:
     """Stop, and say why, if no feature has a z-score in r studies."""
     counts = np.count_nonzero(~np.isnan(features.z), axis=1)
-    if (most := counts.max(initial=0)) >= r:
+    most = counts.max(initial=0)
+    if most >= r:
         return
     causes = []
     for file in features.files:

@@ -1,225 +1,282 @@
-"""Bring the placed files together in one matrix, with every z-score for the same allele."""
+"""Bring the placed files together in one matrix, and say what became of each file's rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from ..base._types import Array
-from ..base._wording import listed, option, quoted
+from ..base._wording import listed, quoted
 from ..tables._cells import Mask, distinct
 from ..tables._errors import TableError
 from ..tables._roles import role_option
-from ._align import Aligned, Member, Reference, align, by_frequency, in_words, sampled_frequencies
-from ._catalogue import COPY, MISMATCHED, REPEATED, USED, Placed
-from ._checks import doubts, looks_cut, run_checks
-from ._features import Features, FileAccount, file_account
-from ._file import leave_out
-from ._variants import Alleles, Codebook, labels_of
+from ._align import Aligned, Alignment, Reference, align, explain_verdict, strand_warnings
+from ._catalogue import NO_PLACE, Placed, Places
+from ._checks import Checks, pair_warnings, run_checks, truncation_warnings
+from ._features import (
+    REASON_TEXTS,
+    Features,
+    FileAccount,
+    Reason,
+    dropped_rows,
+    file_account,
+    leave_out,
+)
+from ._variants import Alleles, Codebook, chromosome_of, complement, labels_of, position_of
 
-_REPEATED, _COPY = "the feature is repeated in this file", "a copy of an earlier row"
-_TRICKY = "an A/T or C/G variant whose frequency"
-
-
-def _strand_doubts(aligned: Aligned, same_strand: bool) -> Iterator[str]:
-    strand = option("same_strand", True)
-    if count := np.count_nonzero(aligned.contradicted):
-        yield (
-            f"the frequencies of some A/T or C/G variants ({count:,}) suggest another strand than "
-            "the other variants show, as can happen between ancestries, so they were left out. If "
-            f"all files report one strand, give {strand}."
-        )
-    if same_strand and aligned.other_strand.any():
-        yield (
-            f"some variants are on the other strand, in spite of {strand}, so the signs of A/T "
-            "and C/G variants may be wrong."
-        )
+_STRAY_RSIDS = 2  # this many can stand at other positions by mistake, and raise no warning
+_REPEAT_WARNINGS = {
+    Reason.REPEATED: "the rows of repeated features were left out",
+    Reason.COPY: "rows that repeat exactly were counted once",
+}
+_AMBIGUOUS = Reason.UNCLEAR_STRAND, Reason.CONTRADICTED_STRAND
 
 
-def account(
-    member: Member, aligned: Aligned | None, labels: pl.Series, shared: Mask, same_strand: bool
-) -> tuple[FileAccount, list[str]]:
-    placed, file, notes = member.placed, member.file, list(member.file.warnings)
-    used = placed.fate == USED
-    reasons = {_REPEATED: placed.fate == REPEATED, _COPY: placed.fate == COPY}
-    events = {"repeated": reasons[_REPEATED] | reasons[_COPY]}
-    if aligned:
-        mismatched = placed.fate == MISMATCHED
-        used &= ~aligned.ambiguous
-        reasons |= {
-            "the alleles are missing, or are not those of the other studies": mismatched,
-            f"{_TRICKY} does not settle the strand": aligned.unclear,
-            f"{_TRICKY} contradicts the other variants' strand": aligned.contradicted,
-        }
-        events |= {n: getattr(aligned, n) for n in ("flipped", "other_strand", "ambiguous")}
-        events["mismatched"] = mismatched
-        notes += _strand_doubts(aligned, same_strand)
-    gone = {}
-    for reason, mask in reasons.items():
-        if (rows := np.flatnonzero(mask)).size:
-            which = labels.gather(pl.Series(placed.place[rows]).replace(-1, None))
-            gone[reason] = leave_out(pl.Series(placed.rows[rows]), which, reason)
-    for reason, text in (
-        (_REPEATED, "the rows of repeated features were left out"),
-        (_COPY, "rows that repeat exactly were counted once"),
-    ):
-        if reason in gone:
-            notes.append(f"{text} ({distinct(gone[reason]['feature'])}).")
-    events = {"used": used, "matched": used & shared[placed.place]} | events
-    counts = {"rows": 0} | {name: int(np.count_nonzero(rows)) for name, rows in events.items()}
-    dropped, study = pl.concat([file.left_out, *gone.values()]), member.study
-    return file_account(study.name, file.how, counts | {**file.counts}, study.path, dropped), notes
+def join(
+    files: Sequence[Placed], catalogue: pl.DataFrame, book: Codebook, same_strand: bool
+) -> Features:
+    """The features of the catalogue, with each file's z-scores for the same allele."""
+    names, count = tuple(file.name for file in files), len(catalogue)
+    shared = _in_several(files, count, Reason.USED)
+    kept = _leave_out_lone_alleles(files, shared)
+    overlapping = _in_several(files, count, Reason.USED, Reason.REPEATED)
+    alignment = None
+    if "effect" in catalogue:
+        alignment = align(files, Alleles.of(catalogue), shared, same_strand)
+    z = _z_matrix(files, alignment, count)
+    described = _describe(catalogue, files, alignment, book)
+    labels = described["labels"]
+
+    _check_overlap(files, overlapping, labels)
+    checks = run_checks(names, z, alignment.frequencies if alignment else None)
+    accounts, file_warnings = _accounts(files, alignment, z, labels, checks, same_strand)
+    warnings = (
+        *_overlap_warnings(files, overlapping),
+        *file_warnings,
+        *pair_warnings(checks, variants=alignment is not None),
+    )
+
+    order = _order_of_appearance(files, kept)
+    if len(order) < count or (np.diff(order) < 0).any():
+        described = {name: column.gather(order) for name, column in described.items()}
+        for row in z:  # one study at a time, so that the matrix is not held twice
+            row[: len(order)] = row[order]
+    return Features(
+        z=z[:, : len(order)].T,
+        studies=names,
+        files=accounts,
+        warnings=warnings,
+        checks=checks,
+        effect_allele=described.pop("effect_allele", None),
+        **described,
+    )
 
 
-def sharing_doubts(members: Sequence[Member], in_several: Mask, labels: pl.Series) -> Iterator[str]:
-    """``in_several`` ends in one more False, for the rows that have no place."""
-    advice = f"choose the column of names with {role_option('feature')}"
-    if not in_several.any():
-        firsts = (labels[int(m.placed.place[(m.placed.place >= 0).argmax()])] for m in members)
-        examples = (f"{m.study.name} has {quoted(x)}" for m, x in zip(members, firsts, strict=True))
-        cause = "They may name features in different ways, or be on different genome builds"
-        if any(member.placed.stranger.size for member in members):
-            cause = "Where the sites are the same, the alleles differ, so the builds may too"
-        raise TableError(
-            f"no feature is in two files ({'; '.join(examples)}). {cause}. If so, {advice}"
-        )
-    for member in members:
-        if not in_several[member.placed.place].any():
-            yield (
-                f"{member.study.name}: none of its features is in another file. Check that the "
-                f"files name their features alike, or {advice}."
-            )
-        if member.placed.moved > 2:
-            others = listed(m.study.name for m in members if m.placed.build == 0)
-            yield (
-                f"{member.study.name}: it is on another genome build than {others}, since their "
-                "rsIDs stand at other positions. They were joined by rsID, so variants with none "
-                "are not matched."
-            )
+# The matrix
 
 
-def _in_several(files: Sequence[Placed], features: int, *fates: int) -> Mask:
-    """It ends in one more False, for the rows that have no place."""
-    count = np.zeros(features + 1, np.uint16)
+def _in_several(files: Sequence[Placed], features: int, *reasons: Reason) -> Mask:
+    """The features for which several files have a row with one of these reasons."""
+    count = np.zeros(features, np.uint16)
     for file in files:
-        there = np.zeros(features + 1, bool)
-        there[file.place[np.logical_or.reduce([file.fate == fate for fate in fates])]] = True
-        count += there
-    return np.append(count[:-1] > 1, False)
+        there = np.zeros(features + 1, bool)  # the last is for NO_PLACE
+        for reason in reasons:
+            there[file.place[file.reason == reason]] = True
+        count += there[:-1]
+    return count > 1
 
 
-def _without_strangers(member: Member, shared: Mask) -> tuple[Member, NDArray[np.int32]]:
-    """A variant that no other file has, at a site where others have another, is a mismatch."""
-    placed = member.placed
-    odd = placed.stranger[~shared[placed.place[placed.stranger]]]
-    fate = placed.fate.copy()
-    fate[odd[fate[odd] == USED]] = MISMATCHED
-    return replace(member, placed=replace(placed, fate=fate)), placed.place[odd]
+def _by_row(features: Mask, file: Placed) -> Mask:
+    """For each row of the file: is its feature one of these?"""
+    return np.append(features, False)[file.place]
 
 
-def _one_strand(members: Sequence[Member]) -> NDArray[np.bool_]:
-    """For each pair of files: do both give the forward strand of one build?"""
-    forward = np.array([m.roles.layout.forward or "strand" in m.roles.columns for m in members])
-    builds = np.array([member.placed.build or 0 for member in members])
-    return np.asarray(np.outer(forward, forward) & (builds[:, None] == builds))
+def _leave_out_lone_alleles(files: Sequence[Placed], shared: Mask) -> Mask:
+    """Leave out each variant that only one file has, at a site where others have other alleles.
 
-
-def _matrix(files: Sequence[Placed], alignments: Sequence[Aligned | None], features: int) -> Array:
-    z = np.full((len(files), features + 1), np.nan)  # unused rows go to the last column
-    for row, file, aligned in zip(z, files, alignments, strict=True):
-        used = (file.fate == USED) & ~aligned.ambiguous if aligned else file.fate == USED
-        sign = 1 - 2 * aligned.flipped.view(np.int8) if aligned else 1
-        row[np.where(used, file.place, -1)] = sign * file.z + 0.0
-    return z[:, :-1]
-
-
-def _order(files: Sequence[Placed], kept: Mask) -> NDArray[np.int32]:
-    """The features in the order in which the user's files first show them."""
-    unseen, parts = np.append(kept, False), []
+    That is more likely a mismatch than a new variant. Returns the features that remain.
+    """
+    kept = np.ones(len(shared), bool)
     for file in files:
-        fresh = file.place[unseen[file.place]]
-        if (np.diff(fresh) <= 0).any():
+        lone = file.new_alleles[~shared[file.place[file.new_alleles]]]
+        leave_out(file.reason, lone, Reason.MISMATCHED)
+        kept[file.place[lone]] = False
+    return kept
+
+
+def _z_matrix(files: Sequence[Placed], alignment: Alignment | None, features: int) -> Array:
+    """One row per study and one column per feature."""
+    matrix = np.full((len(files), features + 1), np.nan)  # the last column is for NO_PLACE
+    for number, file in enumerate(files):
+        z = file.z
+        if alignment:
+            z = np.where(alignment.files[number].flipped, -z, z)
+        places = np.where(file.used, file.place, NO_PLACE)
+        matrix[number][places] = z + 0.0  # adding 0 turns -0.0 into 0.0
+    return matrix[:, :-1]
+
+
+def _order_of_appearance(files: Sequence[Placed], kept: Mask) -> Places:
+    """The kept features, in the order in which the user's files first show them."""
+    unseen = kept.copy()
+    parts = []
+    for file in files:
+        fresh = file.place[_by_row(unseen, file)]
+        if (np.diff(fresh) <= 0).any():  # there may be repeats
             fresh = pl.Series(fresh).unique(maintain_order=True).to_numpy()
         unseen[fresh] = False
         parts.append(fresh)
     return np.concatenate(parts)
 
 
-def _described(
-    catalogue: pl.DataFrame, build: int | None, reference: Reference, book: Codebook
-) -> dict[str, pl.Series]:
-    """The fields of Features that say what each feature is."""
-    columns: dict[str, pl.Series] = {}
+def _describe(
+    catalogue: pl.DataFrame, files: Sequence[Placed], alignment: Alignment | None, book: Codebook
+) -> dict[str, Any]:
+    """The fields of Features that say what each feature is.
+
+    Positions are those of the first file's build. A feature with no name is labelled by its
+    position, in another build if need be.
+    """
+    fields: dict[str, Any] = {}
     labels = labels_of(catalogue)
-    for name in sorted(catalogue.select(r"^locus\d+$").columns, key=lambda n: n != f"locus{build}"):
-        locus = catalogue[name].to_numpy()
-        chromosome = book.chromosome_names(locus >> 32)
-        position = pl.Series(locus & (2**32 - 1)).replace(0, None)
-        columns = {"chromosome": chromosome, "position": position} | columns
+    first_build = next((f"locus{file.build}" for file in files if file.build is not None), None)
+    builds = catalogue.select(r"^locus\d+$").columns
+    for build in sorted(builds, key=lambda build: build != first_build):
+        locus = catalogue[build].to_numpy()
+        chromosome = book.chromosome_names(chromosome_of(locus))
+        position = pl.Series(position_of(locus)).replace(0, None)
+        fields.setdefault("chromosome", chromosome)
+        fields.setdefault("position", position)
         if labels.has_nulls():
             labels = labels.fill_null(chromosome + ":" + position.cast(pl.String))
-    if "effect" in catalogue:
-        effect, other, *_ = Alleles.of(catalogue)
-        for name, ours, theirs in ("effect_allele", effect, other), ("other_allele", other, effect):
-            codes = np.where(reference.swapped, theirs, ours)
-            columns[name] = book.allele_names(np.where(reference.turned, 3 - codes, codes))
+    if alignment:
+        fields |= _allele_names(Alleles.of(catalogue), alignment.reference, book)
     if "gene" in catalogue:
-        columns["gene"], labels = catalogue["gene"], labels + "|" + catalogue["gene"]
-    return columns | {"labels": labels}
+        fields["gene"] = catalogue["gene"]
+        labels = labels + "|" + catalogue["gene"]
+    return fields | {"labels": labels}
 
 
-def join(
-    members: list[Member], catalogue: pl.DataFrame, book: Codebook, same_strand: bool
-) -> Features:
-    names, count = [member.study.name for member in members], len(catalogue)
-    shared, kept = _in_several([m.placed for m in members], count, USED), np.ones(count, bool)
-    for number, member in enumerate(members):
-        members[number], strangers = _without_strangers(member, shared)
-        kept[strangers] = False
-    files = [member.placed for member in members]
+def _allele_names(variants: Alleles, reference: Reference, book: Codebook) -> dict[str, pl.Series]:
+    """Each variant's alleles, as the study that is its reference writes them."""
+    codes = {
+        "effect_allele": np.where(reference.swapped, variants.other, variants.effect),
+        "other_allele": np.where(reference.swapped, variants.effect, variants.other),
+    }
+    return {
+        name: book.allele_names(np.where(reference.turned, complement(alleles), alleles))
+        for name, alleles in codes.items()
+    }
 
-    reference, sample, verdicts = Reference.of_none(count), None, {}
-    alignments: Sequence[Aligned | None] = [None] * len(members)
-    if "effect" in catalogue:
-        variants = Alleles.of(catalogue)
-        verdicts = by_frequency(members, sample := sampled_frequencies(members, variants))
-        for number in (number for number, verdict in verdicts.items() if verdict == "other"):
-            files[number] = replace(files[number], swapped=~files[number].swapped)
-            sample[number] = 1 - sample[number]
-        one_strand = _one_strand(members) | same_strand
-        alignments = list(align(files, variants, shared, one_strand, reference))
-    z = _matrix(files, alignments, count)
-    build = next((file.build for file in files if file.build is not None), None)
-    described: dict[str, Any] = _described(catalogue, build, reference, book)
 
-    labels, in_several = described["labels"], _in_several(files, count, USED, REPEATED)
-    warnings = list(sharing_doubts(members, in_several, labels))
-    shared = np.append((~np.isnan(z)).sum(axis=0, dtype=np.uint16) > 1, False)
-    checks, accounts = run_checks(names, z, sample), []
-    settled = [name for number, name in enumerate(names) if number not in verdicts]
-    for number, (name, member) in enumerate(zip(names, members, strict=True)):
-        told, notes = account(member, alignments[number], labels, shared, same_strand)
-        if number in verdicts:
-            more, said = in_words(name, member.roles, verdicts[number], settled, checks)
-            told, notes = replace(told, how=told.how + more), notes + said
-        accounts.append(told)
-        warnings += [*(f"{name}: {note}" for note in notes), *looks_cut(name, member.placed.z)]
-    warnings += doubts(checks, variants="effect" in catalogue)
+# The overlap of the files
 
-    order = _order(files, kept)
-    if len(order) < count or (np.diff(order) < 0).any():
-        described = {name: column.gather(order) for name, column in described.items()}
-        for row in z:
-            row[: len(order)] = row[order]
-    return Features(
-        z=z[:, : len(order)].T,
-        studies=tuple(names),
-        files=tuple(accounts),
-        warnings=tuple(warnings),
-        checks=checks,
-        effect_allele=described.pop("effect_allele", None),
-        **described,
+
+def _check_overlap(files: Sequence[Placed], overlapping: Mask, labels: pl.Series) -> None:
+    """Stop if no feature is in two files, and show a name from each."""
+    if overlapping.any():
+        return
+    examples = []
+    for file in files:
+        first = file.place[(file.place != NO_PLACE).argmax()]
+        examples.append(f"{file.name} has {quoted(labels[int(first)])}")
+    cause = "They may name features in different ways, or be on different genome builds"
+    if any(file.new_alleles.size for file in files):
+        cause = "Where the sites are the same, the alleles differ, so the builds may too"
+    raise TableError(
+        f"no feature is in two files ({'; '.join(examples)}). {cause}. If so, choose the column of "
+        f"names with {role_option('feature')}"
     )
+
+
+def _overlap_warnings(files: Sequence[Placed], overlapping: Mask) -> list[str]:
+    """Warn of a file that shares no feature, or that is on another genome build."""
+    warnings = []
+    for file in files:
+        if not _by_row(overlapping, file).any():
+            warnings.append(
+                f"{file.name}: none of its features is in another file. Check that the files name "
+                "their features alike, or choose the column of names with "
+                f"{role_option('feature')}."
+            )
+        if file.moved > _STRAY_RSIDS:
+            others = listed(other.name for other in files if other.build == 0)
+            warnings.append(
+                f"{file.name}: it is on another genome build than {others}, since their "
+                "rsIDs stand at other positions. They were joined by rsID, so variants with none "
+                "are not matched."
+            )
+    return warnings
+
+
+# The account of each file
+
+
+def _accounts(
+    files: Sequence[Placed],
+    alignment: Alignment | None,
+    z: Array,
+    labels: pl.Series,
+    checks: Checks,
+    same_strand: bool,
+) -> tuple[tuple[FileAccount, ...], list[str]]:
+    """The account of each file, and the warnings that concern a single file."""
+    matched = (~np.isnan(z)).sum(axis=0, dtype=np.uint16) > 1
+    verdicts = alignment.verdicts if alignment else {}
+    certain = [file.name for number, file in enumerate(files) if number not in verdicts]
+    accounts, warnings = [], []
+    for number, file in enumerate(files):
+        aligned = alignment.files[number] if alignment else None
+        account = _account(file, aligned, matched, labels)
+        notes = list(file.file.warnings)
+        if aligned:
+            notes += strand_warnings(file, aligned, same_strand)
+        notes += _repeat_warnings(account)
+        if number in verdicts:
+            remark, allele_warnings = explain_verdict(file, verdicts[number], certain, checks)
+            account = replace(account, how=account.how + remark)
+            notes += allele_warnings
+        notes += truncation_warnings(file.z)
+        accounts.append(account)
+        warnings += [f"{file.name}: {note}" for note in notes]
+    return tuple(accounts), warnings
+
+
+def _account(
+    placed: Placed, aligned: Aligned | None, matched: Mask, labels: pl.Series
+) -> FileAccount:
+    """Derive the counts and the dropped rows from the rows' reasons."""
+    file = placed.file
+    counts = {
+        "rows": file.counts["rows"],
+        "used": placed.count(Reason.USED),
+        "matched": int(np.count_nonzero(placed.used & _by_row(matched, placed))),
+        "repeated": placed.count(Reason.REPEATED, Reason.COPY),
+    }
+    reasons = [Reason.REPEATED, Reason.COPY]
+    if aligned:
+        counts["flipped"] = int(np.count_nonzero(aligned.flipped))
+        counts["other_strand"] = int(np.count_nonzero(aligned.other_strand))
+        counts["ambiguous"] = placed.count(*_AMBIGUOUS)
+        counts["mismatched"] = placed.count(Reason.MISMATCHED)
+        reasons += [Reason.MISMATCHED, *_AMBIGUOUS]
+    counts.update(file.counts)
+
+    # The rows that were left out while the file was read are in ``file.dropped`` already.
+    rows = np.flatnonzero(~placed.used)
+    rows = rows[np.isin(placed.reason[rows], reasons)]
+    features = labels.gather(pl.Series(placed.place[rows]).replace(NO_PLACE, None))
+    in_the_join = dropped_rows(pl.Series(placed.rows[rows]), features, placed.reason[rows])
+    dropped = pl.concat([file.dropped, in_the_join])
+    return file_account(placed.name, file.how, counts, file.study.path, dropped)
+
+
+def _repeat_warnings(account: FileAccount) -> list[str]:
+    warnings = []
+    for reason, text in _REPEAT_WARNINGS.items():
+        if REASON_TEXTS[reason] in account.skipped:
+            features = account.dropped.filter(reason=REASON_TEXTS[reason])["feature"]
+            warnings.append(f"{text} ({distinct(features)}).")
+    return warnings

@@ -16,11 +16,10 @@ from ..tables._conventions import checked_scale
 from ..tables._errors import TableError, naming
 from ..tables._layouts import key
 from ..tables._roles import Roles, called, check_roles, role_option
-from ..tables.files import MEGABYTE, Request, Source, open_grid, source_name
-from ._align import Member
-from ._catalogue import REPEATED, USED, Catalogue, add
+from ..tables.files import MEGABYTE, Grid, Request, Source, open_grid, source_name
+from ._catalogue import Catalogue, Placed
 from ._columns import Opened, Settings, Study, open_study, study_roles
-from ._features import Features
+from ._features import Features, Reason
 from ._file import StudyFile, read_file
 from ._join import join
 from ._matrix import read_matrix
@@ -33,159 +32,9 @@ FEATURE_ROLES = (
 )
 _FILE_OPTIONS = "sheet", "encoding", "decimal"
 _MANIFEST = "file", "name", "reverse", "scale", "where", *_FILE_OPTIONS, *FEATURE_ROLES, "notes"
-_TRUTH = dict.fromkeys(("true", "yes", "y", "t", "1"), True) | dict.fromkeys(
-    ("false", "no", "n", "f", "0", ""), False
-)
-
-
-def _conditions(text: str) -> dict[str, object]:
-    pairs = [part.partition("=") for part in text.split(";") if part.strip()]
-    if not all(equals for _, equals, _ in pairs):
-        raise TableError(f"where must be written as COLUMN=VALUE, not {quoted(text)}")
-    return {name.strip(): value.strip() for name, _, value in pairs}
-
-
-def _entry(cells: Mapping[str, str], folder: Path, common: Study) -> Study:
-    if not cells["file"]:
-        raise TableError("no file is given")
-    if (reverse := cells.get("reverse", "").lower()) not in _TRUTH:
-        raise TableError(f"reverse must be yes or no, not {quoted(cells['reverse'])}")
-    columns = {role: [cells[role]] for role in FEATURE_ROLES if cells.get(role)}
-    scale = checked_scale(cells.get("scale", "").lower() or None)
-    options: dict[str, Any] = {name: cells[name] for name in _FILE_OPTIONS if cells.get(name)}
-    return replace(
-        common,
-        name=printable(cells.get("name", "")),
-        source=folder / Path(cells["file"]).expanduser(),
-        own=Settings(columns, _conditions(cells.get("where", "")), scale),
-        reverse=_TRUTH[reverse],
-        **options,
-    )
-
-
-def _from_manifest(manifest: Source, common: Study) -> list[Study]:
-    folder = Path(manifest).parent if isinstance(manifest, str | os.PathLike) else Path()
-    with naming(source_name(manifest, "the manifest")):
-        grid = open_grid(manifest, Request(MEGABYTE, "file", most_rows=10_000)).whole()
-        meanings = {key(name): name for name in _MANIFEST}
-        names = [meanings.get(key(header), "") for header in grid.headers]
-        wrong = [grid.title(i) for i, name in enumerate(names) if not name or name in names[:i]]
-        if wrong or "file" not in names:
-            problem = (
-                f"column {listed(wrong)} is unknown or repeated" if wrong else "file is missing"
-            )
-            raise TableError(f"{problem}; a manifest's columns are {', '.join(_MANIFEST)}")
-        studies = []
-        for row, *cells in grid.sample.iter_rows():
-            with naming(f"row {row}"):
-                blanked = ("" if cell == "NA" else cell for cell in cells)
-                studies.append(_entry(dict(zip(names, blanked, strict=True)), folder, common))
-        return studies
-
-
-def manifest_files(manifest: Path) -> list[Path]:
-    return [study.source for study in _from_manifest(manifest, Study("", None, Settings()))]
-
-
-def studies_of(
-    sources: Source | Iterable[Source] | None, manifest: Source | None, common: Study
-) -> list[Study]:
-    """Each study, with a name of its own."""
-    if (sources is None) == (manifest is None):
-        raise TableError(f"give either the files or {option('manifest')}, and not both")
-    if manifest is not None:
-        studies = _from_manifest(manifest, common)
-    elif isinstance(sources, Mapping):
-        studies = [replace(common, name=printable(str(n)), source=s) for n, s in sources.items()]
-    else:
-        marks = "columns", "read", "collect"
-        single = isinstance(sources, str | os.PathLike) or any(hasattr(sources, a) for a in marks)
-        studies = [
-            replace(common, source=each) for each in ([sources] if single else sources or ())
-        ]
-    if not studies:
-        raise TableError("sources is empty: give one matrix, or one table for each study")
-    parts = [(s.path.resolve(), s.own.columns, s.own.where, s.sheet) for s in studies if s.path]
-    if twice := [part[0] for part in parts if parts.count(part) > 1]:
-        raise TableError(f"{quoted(twice[0].name)} is given twice; the studies must be independent")
-    names = [s.name or source_name(s.source, f"table {i}") for i, s in enumerate(studies, 1)]
-    return [
-        replace(study, name=f"{name} ({number})" if names.count(name) > 1 else name)
-        for number, (study, name) in enumerate(zip(studies, names, strict=True), 1)
-    ]
-
-
-def _check_options(files: Sequence[Opened], shared: Settings) -> None:
-    """An option for all files must fit at least one."""
-    asked = [(role_option(role), headers) for role, headers in shared.columns.items()]
-    for flag, headers in *asked, *((option("where"), [name]) for name in shared.where):
-        if not any(called(file.grid, header) for file in files for header in headers):
-            raise TableError(f"no file has a column {quoted(headers[0])} for {flag}")
-
-
-def _check_alike(names: Sequence[str], roles: Sequence[Roles]) -> None:
-    for wanted, lack, flag in (
-        ({"effect_allele", "packed"}, "no allele columns were found", role_option("effect_allele")),
-        ({"gene"}, "no column pairs its variants with genes", role_option("gene")),
-    ):
-        have = [
-            name for name, each in zip(names, roles, strict=True) if wanted & each.columns.keys()
-        ]
-        if 0 < len(have) < len(names):
-            raise TableError(
-                f"{listed(name for name in names if name not in have)}: {lack}, so it cannot be "
-                f"aligned with {have[0]}; name the column with {flag}"
-            )
-
-
-def _linking_power(roles: Roles) -> tuple[bool, bool]:
-    """Files with rsIDs and positions go first, to link the others; those with one allele last."""
-    columns, name = roles.columns.keys(), roles.columns.get("feature")
-    named = name is not None and roles.grid.sample[str(name)].cast(str).str.starts_with("rs").any()
-    return not {"other_allele", "alt", "packed"} & columns, not (named and "position" in columns)
-
-
-def _joined(
-    files: Sequence[Opened], same_strand: bool, progress: Callable[[str], object] | None
-) -> Features:
-    # Roles, from each file's first rows.
-    names, roles, book = [file.study.name for file in files], [], Codebook()
-    for number, file in enumerate(files):
-        with naming(names[number]):
-            roles.append(study_roles(file))
-    if all(
-        {"gene_id", "gene"} & each.columns.keys() and "effect_allele" in each.columns
-        for each in roles
-    ):
-        roles = [
-            each.changed(gene=each.candidates.get("gene") or each.candidates["gene_id"])
-            for each in roles
-        ]
-    _check_alike(names, roles)
-
-    def read(number: int) -> tuple[pl.DataFrame, StudyFile]:
-        with naming(names[number]):
-            return read_file(files[number], roles[number], book)
-
-    # Readings and identity. One file is streamed while the one before is placed in the catalogue.
-    order = sorted(range(len(files)), key=lambda number: _linking_power(roles[number]))
-    catalogue, members = Catalogue(), {}
-    streamed = ahead(map(read, order))
-    for number in order:
-        table, read_out = next(streamed)
-        by_name = "feature" in roles[number].named
-        catalogue, placed = add(catalogue, table, book.lengths(), by_name)
-        repeated, used = (np.count_nonzero(placed.fate == fate) for fate in (REPEATED, USED))
-        if repeated > used and (read_out.splitter or not used):
-            cause = read_out.splitter or f"name the features with {role_option('feature')}"
-            raise TableError(f"{names[number]}: most features are repeated; {cause}")
-        del table  # before the next is waited for
-        members[number] = Member(files[number].study, roles[number], read_out, placed)
-        if progress:
-            progress(names[number])
-    # Alleles, and the checks across studies.
-    assert catalogue.table is not None
-    return join([members.pop(i) for i in range(len(files))], catalogue.table, book, same_strand)
+_MOST_MANIFEST_ROWS = 10_000  # a longer table is a file of results that was given by mistake
+_YES = "true", "yes", "y", "t", "1"
+_NO = "false", "no", "n", "f", "0", ""
 
 
 def read_features(
@@ -201,7 +50,7 @@ def read_features(
     progress: Callable[[str], object] | None = None,
     **columns: str | Sequence[str],
 ) -> Features:
-    r"""Read one table a study and join them by feature, or read one matrix of z-scores.
+    r"""Read one table per study and join them by feature, or read one matrix of z-scores.
 
     Alleles are aligned to the first study that has the variant. Errors and warnings work as in
     :func:`read_studies`, and so do ``scale``, ``sheet``, ``encoding`` and ``decimal``.
@@ -209,7 +58,7 @@ def read_features(
     Args:
         sources: Paths, open files, or pandas or Polars frames; or a dictionary of them by the
             studies' names. A single one is a matrix.
-        manifest: In place of ``sources``, a table with one row a study: its ``file``, and
+        manifest: In place of ``sources``, a table with one row per study: its ``file``, and
             optionally its ``name``, ``reverse``, ``scale``, ``where`` and the header of any role.
         where: Keeps the rows that have these values, in the files that have the column.
         same_strand: Declares that all files report one strand, so that A/T and C/G variants
@@ -234,7 +83,7 @@ def read_features(
     shared = Settings(choices, where or {}, checked_scale(scale))
     common = Study("", None, shared, sheet=sheet, encoding=encoding, decimal=decimal)
     files = []
-    for study in studies_of(sources, manifest, common):
+    for study in _studies(sources, manifest, common):
         with naming(study.name):
             files.append(open_study(study))
     _check_options(files, shared)
@@ -243,7 +92,219 @@ def read_features(
             with naming(files[0].study.name):
                 features = read_matrix(files[0])
         else:
-            features = _joined(files, same_strand, progress)
-    for doubt in features.warnings:
-        warnings.warn(doubt, stacklevel=2)
+            book = Codebook()
+            placed, catalogue = _read_and_place(files, _all_roles(files), book, progress)
+            features = join(placed, catalogue, book, same_strand)
+    for text in features.warnings:
+        warnings.warn(text, stacklevel=2)
     return features
+
+
+# Which studies there are
+
+
+def _studies(
+    sources: Source | Iterable[Source] | None, manifest: Source | None, common: Study
+) -> list[Study]:
+    """Each study, with a name of its own. ``common`` has the settings for all of them."""
+    if (sources is None) == (manifest is None):
+        raise TableError(f"give either the files or {option('manifest')}, and not both")
+    if manifest is None:
+        studies = _from_sources(sources, common)
+    else:
+        studies = _from_manifest(manifest, common)
+    if not studies:
+        raise TableError("sources is empty: give one matrix, or one table for each study")
+    _check_distinct(studies)
+    names = [
+        study.name or source_name(study.source, f"table {number}")
+        for number, study in enumerate(studies, 1)
+    ]
+    return [
+        replace(study, name=f"{name} ({number})" if names.count(name) > 1 else name)
+        for number, (study, name) in enumerate(zip(studies, names, strict=True), 1)
+    ]
+
+
+def _from_sources(sources: Source | Iterable[Source], common: Study) -> list[Study]:
+    if isinstance(sources, Mapping):
+        return [
+            replace(common, name=printable(str(name)), source=source)
+            for name, source in sources.items()
+        ]
+    is_frame_or_stream = any(hasattr(sources, name) for name in ("columns", "read", "collect"))
+    if is_frame_or_stream or isinstance(sources, str | os.PathLike):
+        return [replace(common, source=sources)]
+    return [replace(common, source=source) for source in sources or ()]
+
+
+def _check_distinct(studies: Sequence[Study]) -> None:
+    """One file may hold several studies, but only in different columns, rows or sheets."""
+    parts = [(s.path.resolve(), s.own.columns, s.own.where, s.sheet) for s in studies if s.path]
+    for part in parts:
+        if parts.count(part) > 1:
+            name = quoted(part[0].name)
+            raise TableError(f"{name} is given twice; the studies must be independent")
+
+
+def _check_options(files: Sequence[Opened], shared: Settings) -> None:
+    """An option for all files must fit at least one."""
+    asked = [(role_option(role), headers) for role, headers in shared.columns.items()]
+    asked += [(option("where"), [header]) for header in shared.where]
+    for flag, headers in asked:
+        if not any(called(file.grid, header) for file in files for header in headers):
+            raise TableError(f"no file has a column {quoted(headers[0])} for {flag}")
+
+
+# Manifests
+
+
+def manifest_files(manifest: Path) -> list[Path]:
+    """The files that a manifest lists."""
+    return [study.source for study in _from_manifest(manifest, Study("", None, Settings()))]
+
+
+def _from_manifest(manifest: Source, common: Study) -> list[Study]:
+    folder = Path(manifest).parent if isinstance(manifest, str | os.PathLike) else Path()
+    with naming(source_name(manifest, "the manifest")):
+        request = Request(MEGABYTE, "file", most_rows=_MOST_MANIFEST_ROWS)
+        grid = open_grid(manifest, request).whole()
+        names = _manifest_columns(grid)
+        studies = []
+        for row, *cells in grid.sample.iter_rows():
+            with naming(f"row {row}"):
+                blanked = ("" if cell == "NA" else cell for cell in cells)
+                entry = dict(zip(names, blanked, strict=True))
+                studies.append(_manifest_study(entry, folder, common))
+        return studies
+
+
+def _manifest_columns(grid: Grid) -> list[str]:
+    """The meaning of each column. An unknown one is an error, since it may be a misspelling."""
+    meanings = {key(name): name for name in _MANIFEST}
+    names = [meanings.get(key(header), "") for header in grid.headers]
+    wrong = [grid.title(i) for i, name in enumerate(names) if not name or name in names[:i]]
+    advice = f"a manifest's columns are {', '.join(_MANIFEST)}"
+    if wrong:
+        raise TableError(f"column {listed(wrong)} is unknown or repeated; {advice}")
+    if "file" not in names:
+        raise TableError(f"file is missing; {advice}")
+    return names
+
+
+def _manifest_study(cells: Mapping[str, str], folder: Path, common: Study) -> Study:
+    """The study that one row describes. Its path starts at the manifest's folder."""
+    if not cells["file"]:
+        raise TableError("no file is given")
+    reverse = cells.get("reverse", "").lower()
+    if reverse not in (*_YES, *_NO):
+        raise TableError(f"reverse must be yes or no, not {quoted(cells['reverse'])}")
+    columns = {role: [cells[role]] for role in FEATURE_ROLES if cells.get(role)}
+    scale = checked_scale(cells.get("scale", "").lower() or None)
+    options: dict[str, Any] = {name: cells[name] for name in _FILE_OPTIONS if cells.get(name)}
+    return replace(
+        common,
+        name=printable(cells.get("name", "")),
+        source=folder / Path(cells["file"]).expanduser(),
+        own=Settings(columns, _parse_where(cells.get("where", "")), scale),
+        reverse=reverse in _YES,
+        **options,
+    )
+
+
+def _parse_where(text: str) -> dict[str, object]:
+    """Read the conditions in a manifest's cell.
+
+    >>> _parse_where("arm=x; dose = 2")
+    {'arm': 'x', 'dose': '2'}
+    """
+    pairs = [part.partition("=") for part in text.split(";") if part.strip()]
+    if not all(equals for _, equals, _ in pairs):
+        raise TableError(f"where must be written as COLUMN=VALUE, not {quoted(text)}")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+# One file per study
+
+
+def _all_roles(files: Sequence[Opened]) -> list[Roles]:
+    """The roles in each file. If all have alleles and genes, a feature is a variant with a gene."""
+    roles = []
+    for file in files:
+        with naming(file.study.name):
+            roles.append(study_roles(file))
+    if all("effect_allele" in each.columns and _has_any(each, "gene", "gene_id") for each in roles):
+        roles = [
+            each.changed(gene=each.candidates.get("gene") or each.candidates["gene_id"])
+            for each in roles
+        ]
+    _check_alike([file.study.name for file in files], roles)
+    return roles
+
+
+def _has_any(roles: Roles, *wanted: str) -> bool:
+    return any(role in roles.columns for role in wanted)
+
+
+def _check_alike(names: Sequence[str], roles: Sequence[Roles]) -> None:
+    """Either all files have alleles or none has, and the same goes for genes."""
+    for wanted, lack in (
+        (("effect_allele", "packed"), "no allele columns were found"),
+        (("gene",), "no column pairs its variants with genes"),
+    ):
+        have = [name for name, each in zip(names, roles, strict=True) if _has_any(each, *wanted)]
+        if 0 < len(have) < len(names):
+            raise TableError(
+                f"{listed(name for name in names if name not in have)}: {lack}, so it cannot be "
+                f"aligned with {have[0]}; name the column with {role_option(wanted[0])}"
+            )
+
+
+def _reading_order(roles: Roles) -> tuple[bool, bool]:
+    """A key for sorting. Files with one allele go last, since they cannot define a variant.
+
+    Files with both rsIDs and positions go first, since they link those that have only one of them.
+    """
+    name = roles.columns.get("feature")
+    has_rsids = (
+        name is not None and roles.grid.sample[str(name)].cast(str).str.starts_with("rs").any()
+    )
+    links_others = has_rsids and "position" in roles.columns
+    has_two_alleles = _has_any(roles, "other_allele", "alt", "packed")
+    return not has_two_alleles, not links_others
+
+
+def _read_and_place(
+    files: Sequence[Opened],
+    roles: Sequence[Roles],
+    book: Codebook,
+    progress: Callable[[str], object] | None,
+) -> tuple[list[Placed], pl.DataFrame]:
+    """Each file's placed rows, in the user's order of the files; and the catalogue's table."""
+
+    def read(number: int) -> tuple[pl.DataFrame, StudyFile]:
+        with naming(files[number].study.name):
+            return read_file(files[number], roles[number], book)
+
+    order = sorted(range(len(files)), key=lambda number: _reading_order(roles[number]))
+    catalogue = Catalogue()
+    placed = {}
+    # With ``ahead``, a second core reads the next file while this one is placed.
+    tables = ahead(map(read, order))
+    for number in order:
+        table, file = next(tables)
+        placed[number] = catalogue.add(table, file, book.lengths())
+        del table  # frees its memory before the next is waited for
+        _check_repeats(placed[number])
+        if progress:
+            progress(file.study.name)
+    return [placed[number] for number in range(len(files))], catalogue.table
+
+
+def _check_repeats(placed: Placed) -> None:
+    """Stop if most rows are repeats, and either a column explains that or no row is left."""
+    file = placed.file
+    repeated, used = placed.count(Reason.REPEATED), placed.count(Reason.USED)
+    if repeated > used and (file.split_advice or not used):
+        advice = file.split_advice or f"name the features with {role_option('feature')}"
+        raise TableError(f"{file.study.name}: most features are repeated; {advice}")
