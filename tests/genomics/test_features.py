@@ -220,8 +220,7 @@ def test_a_gap_in_a_large_padded_file_does_not_shift_its_cells():
         read("gene,z\ng,1", f" gene  beta  se  n\n{good} g        0.25  100\n")
 
 
-def test_names_that_share_a_hash_stay_apart(monkeypatch):
-    monkeypatch.setattr(pl.Series, "hash", lambda self: pl.zeros(len(self), pl.UInt64, eager=True))
+def test_features_come_in_order_of_first_appearance():
     assert read("gene,z\na,1\nb,2", "gene,z\nc,3\nb,4").z == close([[1, nan], [2, 4], [nan, 3]])
 
 

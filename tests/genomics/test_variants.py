@@ -79,6 +79,44 @@ def test_a_file_with_names_and_positions_links_the_others(order):
     assert features.to_frame().row(0)[:4] == ("rs1", "1", 5, "G" if sign < 0 else "A")
 
 
+def test_a_variant_with_a_result_for_each_gene_is_paired_with_them():
+    first, second = "SNP gene z / rs1 TP53 1 / rs1 MYC 2", "SNP gene z / rs1 MYC 3 / rs1 TP53 4"
+    with pytest.warns(UserWarning, match="names variants but has no alleles"):
+        features = read(first, second)
+    assert features.labels.to_list() == ["rs1|TP53", "rs1|MYC"]
+    assert features.z == close([[1, 4], [2, 3]])
+
+
+def test_a_gene_that_only_annotates_its_variant_is_not_paired_with_it():
+    features = read("SNP gene EA NEA z / rs1 TP53 A G 1", "SNP gene EA NEA z / rs1 MYC A G 2")
+    assert features.gene is None
+    assert features.z == close([[1, 2]])
+
+
+def test_each_row_is_left_out_for_its_first_reason_only():
+    rows = [
+        ("rs1 A G x 1 1 1", None),
+        ("SNP EA NEA arm dose beta se", "a repeated header"),
+        ("rs2 A G y 2 1 1", "not selected by where={'arm': 'x'}"),
+        ("Total A G x 2 1 1", "not selected by where={'dose': 1}"),
+        ("Total A G x 1 1 1", "a row of totals"),
+        (". A G x 1 NA 1", "no feature name"),
+        ("rs3 A A x 1 1 0", "a failed fit"),
+        ("rs1 A G x 1 NA 1", "no value or no sign"),
+        ("rs1 A G x 1 1 1", "a copy of an earlier row"),
+        ("rs4 A A x 1 1 1", "the alleles are missing, or are not those of the other studies"),
+        ("rs5 A T x 1 1 1", "an A/T or C/G variant whose frequency does not settle the strand"),
+    ]
+    first = " / ".join(["SNP EA NEA arm dose beta se", *(text for text, _ in rows)])
+    second = "SNP EA NEA z / rs1 A G 1 / rs5 A T 1"
+    with pytest.warns(UserWarning, match="counted once"):
+        features = read(first, second, where={"arm": "x", "dose": 1})
+    expected = [(number, reason) for number, (_, reason) in enumerate(rows, 2) if reason]
+    assert features.skipped["table 1"] == expected
+    assert features.files[0].dropped.select("row", "reason").rows() == expected
+    assert (features.files[0].counts["rows"], features.files[0].counts["used"]) == (len(rows), 1)
+
+
 def test_frequency_never_overrules_one_strand():
     first, second = (
         "SNP EA NEA EAF z / rs1 A G 0.2 1 / rs2 A T " + f + " 2" for f in ("0.3", "0.7")
