@@ -56,6 +56,7 @@ REASON_TEXTS = {
     Reason.CONTRADICTED_STRAND: f"{_PALINDROMIC} contradicts the other variants' strand",
 }
 _DROPPED = pl.Schema({"row": pl.UInt32(), "feature": pl.String(), "reason": pl.Categorical()})
+_NONE_DROPPED = pl.DataFrame(schema=_DROPPED)
 
 
 def all_used(rows: int) -> Reasons:
@@ -83,12 +84,17 @@ def dropped_rows(
 
     ``conditions`` has the texts of ``Reason.NOT_SELECTED`` and of the numbers after it.
     """
-    if not reason.any():
-        return pl.DataFrame(schema=_DROPPED)
+    left_out = np.flatnonzero(reason != Reason.USED)
+    if not left_out.size:
+        return _NONE_DROPPED
     texts = [REASON_TEXTS.get(code) for code in Reason if code < Reason.NOT_SELECTED]
     text_by_code = pl.Series([*texts, *conditions], dtype=pl.Categorical)
-    frame = pl.DataFrame({"row": rows, "feature": labels, "reason": text_by_code.gather(reason)})
-    return frame.filter(reason != Reason.USED).cast(_DROPPED)
+    columns = {
+        "row": rows.gather(left_out),
+        "feature": labels.gather(left_out),
+        "reason": text_by_code.gather(reason[left_out]),
+    }
+    return pl.DataFrame(columns, _DROPPED)
 
 
 def dropped_lines(skipped: Iterable[Skipped]) -> pl.DataFrame:

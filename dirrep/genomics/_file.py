@@ -241,7 +241,7 @@ def _identities(reading: Plan, block: pl.DataFrame, book: Codebook) -> dict[str,
     """The columns of the table that say which feature each row is."""
     roles = reading.roles
     cells = unpacked({role: block[str(index)] for role, index in roles.columns.items()})
-    label = names(cells.get("feature", _no_names(len(block))))
+    label = names(cells["feature"]) if "feature" in cells else _no_names(len(block))
     name = comparable(label)
     columns: dict[str, object] = {"name": name}
     if name is not label:
