@@ -19,6 +19,6 @@ row can be left out. The outputs are made from it.
 - ``_procedures``: the tests of all features, with control of the error rate across them.
 - ``_summary``: the answer in words and small tables, as the terminal shows it.
 - ``_report``: the HTML page.
-- ``_plots``: its figures.
+- ``_plots``: its figures. Both use ``_loci``, which groups neighbouring variants.
 - ``_result_tables``: the table of results, with one row per feature.
 """
