@@ -1,4 +1,8 @@
-"""Copies of the notebooks that are handed to the user."""
+"""Copies of the notebooks that are handed to the user.
+
+``dirrep explore`` copies all of them for editing. ``dirrep analyze --report OUT.ipynb`` copies the
+notebook ``analyze``, with the user's studies written into it.
+"""
 
 import re
 import subprocess
@@ -17,13 +21,13 @@ import numpy as np
 
 from ..base._output import replacing, writing
 from ..meta._studies import Studies
-from ._execute import Outcome, run_all
+from ._execute import NotebookRun, run_all
 from ._notebook import Job, Notebook
 from ._project import notebooks
 
 
 def copy_notebooks(folder: Path) -> list[str]:
-    """Copy those that the folder lacks, and return their names."""
+    """Copy the notebooks that the folder lacks, and return their names."""
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     missing = [source for source in notebooks().values() if not lexists(folder / source.name)]
@@ -34,6 +38,7 @@ def copy_notebooks(folder: Path) -> list[str]:
 
 
 def open_lab(folder: Path, options: list[str]) -> int:
+    """Run JupyterLab in the folder until it ends, and return its exit code."""
     if find_spec("jupyterlab") is None:
         raise ValueError(
             "JupyterLab is not installed. Install it with: "
@@ -44,42 +49,54 @@ def open_lab(folder: Path, options: list[str]) -> int:
         while True:
             try:
                 return lab.wait()
-            except KeyboardInterrupt as stop:  # a terminal sends Ctrl-C to JupyterLab itself
+            except KeyboardInterrupt as stop:
+                # The terminal sends Ctrl-C to JupyterLab too. But SIGTERM, which the command
+                # raises as an interrupt with an argument, reaches only this process.
                 if stop.args:
                     lab.terminate()
 
 
-_FOR_READING = "path|name|options"  # the parameters that the studies make needless
-
-
-def _literal(studies: Studies) -> str:
+def _studies_code(studies: Studies) -> str:
     """Code that makes the studies again. It holds what was analysed, and no more of the file."""
-    lines = []
+    arguments = []
     for field in fields(studies):
         value = getattr(studies, field.name)
-        if field.name == "skipped":
+        if field.name == "skipped":  # its named tuples would need an import
             value = tuple(map(tuple, value))
-        template = "array({})" if isinstance(value, np.ndarray) else "{}"
-        plain = value.tolist() if isinstance(value, np.ndarray) else value
-        code = indent(pformat(plain, width=70, compact=True, sort_dicts=False), " " * 8).lstrip()
-        lines.append(f"    {field.name}={template.format(code)},\n")
-    return f"from numpy import array, inf, nan\n\nstudies = dirrep.Studies(\n{''.join(lines)})"
+        if isinstance(value, np.ndarray):
+            code = f"array({_wrapped(value.tolist())})"
+        else:
+            code = _wrapped(value)
+        arguments.append(f"    {field.name}={code},\n")
+    call = f"dirrep.Studies(\n{''.join(arguments)})"
+    return f"from numpy import array, inf, nan\n\nstudies = {call}"
 
 
-def study_notebook(studies: Studies, settings: Mapping[str, Any]) -> Outcome:
-    """Run a copy that needs no file.
+def _wrapped(value: object) -> str:
+    """Code for a plain value, in lines that fit a cell. All but the first are indented."""
+    code = pformat(value, width=70, compact=True, sort_dicts=False)
+    return indent(code, " " * 8).lstrip()
 
-    The settings become its defaults and the studies a cell, since papermill would drop injected
-    parameters on a later run with others.
+
+def _with_defaults(source: str, settings: Mapping[str, Any]) -> str:
+    """The parameters cell with these defaults, and without the parameters for reading a file."""
+    source = re.sub(r"(?m)^(path|name|options):.*\n?", "", source).rstrip()
+    for name, value in settings.items():
+        source = re.sub(rf"(?m)^({name}:.*? = )\S+", rf"\g<1>{value!r}", source)
+    return source
+
+
+def study_notebook(studies: Studies, settings: Mapping[str, Any]) -> NotebookRun:
+    """Run a copy of the notebook ``analyze`` that needs no file.
+
+    The settings become its defaults and the studies become a cell. Injected parameters would not
+    do, because papermill drops them when the user runs the copy again with others.
     """
     notebook = nbformat.reads(Notebook.find("analyze").source, 4)
     tagged = {tag: cell for cell in notebook.cells for tag in cell.metadata.get("tags", ())}
-    cell = tagged["parameters"]
-    cell.source = re.sub(rf"(?m)^({_FOR_READING}):.*\n?", "", cell.source).rstrip()
-    for name, value in settings.items():
-        cell.source = re.sub(rf"(?m)^({name}:.*? = )\S+", rf"\g<1>{value!r}", cell.source)
-    tagged["reading"].source = _literal(studies)
+    tagged["parameters"].source = _with_defaults(tagged["parameters"].source, settings)
+    tagged["reading"].source = _studies_code(studies)
     notebook.cells.remove(tagged["preface"])
-    with run_all({"report": Job(nbformat.writes(notebook), {}, settings)}, 1) as finished:
-        ((_, outcome),) = finished
-    return outcome
+    job = Job(nbformat.writes(notebook), parameters={}, defaults=settings)
+    with run_all({"report": job}, parallel=1) as finished:
+        return dict(finished)["report"]

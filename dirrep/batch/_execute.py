@@ -1,72 +1,52 @@
-"""Run notebooks through papermill, on this interpreter or on a Dask cluster."""
+"""Run notebooks through papermill, on this interpreter or on a Dask cluster.
+
+A job and its result hold contents and not paths, so a worker needs no shared disk.
+"""
 
 import json
 import logging
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import nbformat
+
 from ..base._output import WriteError, temporary_folder
 from ..base._records import storable, versions
 from ..chapters import FIGURES_VARIABLE, RECORD_KEY
-from . import _notebook
-from ._notebook import Computed, Job, source_of
-from ._project import code_digest, own_imports
-
-
-class _Cluster(Executor):
-    def __init__(self, client: Any) -> None:
-        self._client, self._executor = client, client.get_executor(pure=False)
-
-    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        future: Future[Any] = Future()
-        try:
-            future = self._executor.submit(function, *args, **kwargs)
-        except Exception:
-            if self._client.status == "running":
-                raise
-            future.cancel()
-            future.set_running_or_notify_cancel()
-        return future
-
-
-@contextmanager
-def cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError('--scheduler needs Dask: pip install "distributed"') from None
-    try:
-        client = Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
-    logging.disable()  # several of Dask's loggers would tell of a loss, in tracebacks
-    try:
-        with client:
-            if not client.nthreads():
-                print(f"warning: waiting for a worker to join {address}", file=sys.stderr)
-            yield _Cluster(client)
-    finally:
-        logging.disable(logging.NOTSET)
-
+from ._notebook import Computed, Job, print_computed, source_of
+from ._project import child_environment, code_digest
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 _INJECTED = "injected-parameters"  # papermill's tag for the cell that overrides the defaults
-_REPORT = f"__import__('importlib').import_module({_notebook.__name__!r}).report"
-_running: set[Any] = set()  # the kernel managers of this process
+#: How a kernel reaches ``print_computed`` without adding a name to the notebook's variables.
+_PRINT_COMPUTED = (
+    f"__import__('importlib').import_module({print_computed.__module__!r}).print_computed"
+)
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_QUOTED_LINES = 6  # enough of a failed cell to recognise it
+_CONNECT_SECONDS = 15  # time for a busy scheduler to answer; a wrong address costs this much
+#: Waits are short, because Ctrl-C cannot end one on Windows, or once Polars is loaded.
+_WAIT_SECONDS = 0.2
+
+#: The managers of this process's kernels that are ready, and so may be killed.
+_ready_kernels: set[Any] = set()
 
 
 @dataclass
-class Outcome:
+class NotebookRun:
+    """What one run of a notebook made, and the error that stopped it, if there was one."""
+
     notebook: bytes | None = None
     figures: dict[str, bytes] = field(default_factory=dict)
     #: Every parameter as the notebook used it, with defaults filled in.
     parameters: dict[str, Any] = field(default_factory=dict)
+    #: What the notebook passed to ``Chapter.record``.
     values: dict[str, Any] = field(default_factory=dict)
     #: What had been recorded under a name before it was recorded again.
     earlier: dict[str, list[Any]] = field(default_factory=dict)
@@ -74,44 +54,66 @@ class Outcome:
     versions: dict[str, str] = field(default_factory=versions)
     error: str | None = None
 
-    def files(self, notebook: str, figures: str) -> dict[str, bytes]:
-        """What the run made, under the given path and folder."""
-        made = {f"{figures}/{name}": content for name, content in self.figures.items()}
-        return made | ({notebook: self.notebook} if self.notebook else {})
+    def files(self, notebook_path: str, figures_folder: str) -> dict[str, bytes]:
+        """The contents of the figures and the executed notebook, by the paths that they get."""
+        files = {f"{figures_folder}/{name}": content for name, content in self.figures.items()}
+        if self.notebook:
+            files[notebook_path] = self.notebook
+        return files
 
 
-def _prepare(job: Job) -> Any:
+def _with_parameters(job: Job) -> Any:
     """The notebook with the job's values set, in the cell that papermill would add for them."""
-    import nbformat
-
     lines = [f"{name} = {source_of(value)}" for name, value in job.parameters.items()]
-    if names := [name for name, value in job.settings().items() if isinstance(value, Computed)]:
-        lines.append(f"{_REPORT}(globals(), {names})")
+    computed = [name for name, value in job.settings().items() if isinstance(value, Computed)]
+    if computed:
+        lines.append(f"{_PRINT_COMPUTED}(globals(), {computed})")
+    source = "\n".join(["# Parameters", *lines, ""])
+
     notebook = nbformat.v4.upgrade(nbformat.reads(job.source, 4))
-    cells, notebook.cells = notebook.cells, []
-    for cell in cells:
+    cells = []
+    for cell in notebook.cells:
         tags = cell.metadata.get("tags", ())
-        if _INJECTED not in tags:
-            notebook.cells.append(cell)
+        if _INJECTED not in tags:  # the values of an earlier run are dropped
+            cells.append(cell)
         if "parameters" in tags and lines:
-            source = "\n".join(["# Parameters", *lines, ""])
-            notebook.cells.append(nbformat.v4.new_code_cell(source, metadata={"tags": [_INJECTED]}))
+            cells.append(nbformat.v4.new_code_cell(source, metadata={"tags": [_INJECTED]}))
+    notebook.cells = cells
     return notebook
 
 
-def _run(job: Job, folder: Path) -> tuple[Any, str | None]:
-    """The notebook as far as it got, if it began, and what stopped it."""
-    import papermill
+@dataclass
+class _Progress:
+    """How far a run has got. Papermill returns nothing when it fails, so its hooks note it here."""
+
+    timeout: float | None
+    manager: Any = None
+    notebook: Any = None
+    cell: Any = None
+
+    def start_notebook(self, notebook: Any) -> None:
+        self.notebook = notebook
+        # A kernel may be killed only once it is ready: nbclient can hang if one dies on starting.
+        _ready_kernels.add(self.manager)
+
+    def start_cell(self, cell: Any) -> float | None:
+        """Note the cell, and return the seconds that it may take."""
+        self.cell = cell
+        return self.timeout
+
+
+def _manager_class(folder: Path, progress: _Progress) -> type:
+    """A kernel manager that starts this interpreter, and keeps the kernel's files in the folder.
+
+    It ignores the installed kernels, which may belong to another environment.
+    """
     from ipykernel.kernelspec import get_kernel_dict
     from jupyter_client.kernelspec import KernelSpec
     from jupyter_client.manager import AsyncKernelManager
 
     variables = {FIGURES_VARIABLE: str(folder / "figures"), "IPYTHONDIR": str(folder / "ipython")}
-    managers, live, cell = [], None, None
 
     class Manager(AsyncKernelManager):
-        """Ignores the installed kernels, which may be another environment's."""
-
         kernel_spec = KernelSpec(
             argv=[sys.executable, "-P", "-m", "ipykernel", "-f", "{connection_file}"],
             language="python",
@@ -121,23 +123,22 @@ def _run(job: Job, folder: Path) -> tuple[Any, str | None]:
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             self.transport_encryption = "auto"
             self.connection_file = str(folder / "kernel.json")
-            managers.append(self)
-            await super().start_kernel(**options | {"env": own_imports() | variables})
+            progress.manager = self
+            options["env"] = child_environment() | variables
+            await super().start_kernel(**options)
 
-    def begin(notebook: Any) -> None:
-        nonlocal live
-        live = notebook
-        # A kernel may be killed only once it is ready: nbclient can hang if one dies on starting.
-        _running.update(managers)
+    return Manager
 
-    def time_for(next_cell: Any) -> float | None:
-        nonlocal cell
-        cell = next_cell
-        return job.timeout
 
+def _run_papermill(job: Job, folder: Path) -> tuple[Any, str | None]:
+    """Return the notebook as far as it got (None if it never began), and what stopped it."""
+    import papermill
+
+    progress = _Progress(job.timeout)
+    manager_class = _manager_class(folder, progress)
     try:
         papermill.execute_notebook(
-            _prepare(job),
+            _with_parameters(job),
             None,
             kernel_name="python3",
             language="python",
@@ -145,119 +146,194 @@ def _run(job: Job, folder: Path) -> tuple[Any, str | None]:
             request_save_on_cell_execute=False,
             store_widget_state=False,
             shutdown_kernel="immediate",
-            kernel_manager_class=Manager,
-            on_notebook_start=begin,
-            timeout_func=time_for,
+            kernel_manager_class=manager_class,
+            on_notebook_start=progress.start_notebook,
+            timeout_func=progress.start_cell,
         )
+    except papermill.PapermillExecutionError as error:
+        event = f"raised {error.ename}: {_TERMINAL_COLOUR.sub('', error.evalue)}"
+        return progress.notebook, _cell_failure(error.exec_count, error.source, event)
     except Exception as error:
-        return live, _describe(error, cell, job.timeout)
+        return progress.notebook, _kernel_failure(error, progress.cell, job.timeout)
     finally:
-        _running.difference_update(managers)
-    return live, None
+        _ready_kernels.discard(progress.manager)
+    return progress.notebook, None
 
 
-def _describe(error: Exception, cell: Any, timeout: float | None) -> str:
-    if hasattr(error, "ename"):
-        facts = vars(error)
-        count, source = facts["exec_count"], facts["source"]
-        event = f"raised {facts['ename']}: " + re.sub(r"\x1b\[[\d;]*m", "", facts["evalue"])
-    elif cell is None:
-        return f"{type(error).__name__}: {error}"
+def _cell_failure(number: int, source: str, event: str) -> str:
+    lines = "".join(f"\n    {line}" for line in source.splitlines()[:_QUOTED_LINES])
+    return f"cell In [{number}] {event}{lines}"
+
+
+def _kernel_failure(error: Exception, cell: Any, timeout: float | None) -> str:
+    """The message for a kernel that did not start, or died, or took too long over a cell."""
+    cause = f"{type(error).__name__}: {error}"
+    if cell is None:
+        return cause
+    # A TimeoutError also comes when a cell has ended but its output is late.
+    cell_ended = "shell.execute_reply" in cell.metadata.get("execution", {})
+    if timeout and isinstance(error, TimeoutError) and not cell_ended:
+        event = f"timed out after {timeout:g} s (--timeout)"
     else:
-        count, source = cell.execution_count, cell.source
-        event = f"broke off with {type(error).__name__}: {error}"
-        if timeout and "Cell execution timed out" in str(error):
-            event = f"timed out after {timeout:g} s (--timeout)"
-    lines = "".join(f"\n    {line}" for line in source.splitlines()[:6])
-    return f"cell In [{count}] {event}{lines}"
+        event = f"broke off with {cause}"
+    return _cell_failure(cell.execution_count, cell.source, event)
 
 
-def _harvest(notebook: Any, outcome: Outcome) -> None:
-    """Take the results out of a notebook's outputs, and what served only this run."""
+def _take_computed_defaults(notebook: Any, run: NotebookRun) -> None:
+    """Read what ``print_computed`` printed, and remove that call from the notebook."""
     for cell in notebook.cells:
-        if _INJECTED in cell.metadata.get("tags", ()) and _REPORT in cell.source:
+        if _INJECTED in cell.metadata.get("tags", ()) and _PRINT_COMPUTED in cell.source:
+            printed = "".join(output.get("text", "") for output in cell.outputs)
             with suppress(ValueError):  # the run stopped before this cell
-                outcome.parameters |= json.loads("".join(o.get("text", "") for o in cell.outputs))
-            cell.source, cell.outputs = cell.source.rpartition(_REPORT)[0], []
-        for output in cell.get("outputs", ()):
-            output.get("data", {}).pop(_WIDGET, None)  # its kernel is gone; the HTML form works
-            record = output.get("metadata", {}).get(RECORD_KEY, {})
-            for name, value in storable(record.get("values", {})).items():
-                if outcome.values.get(name, value) != value:
-                    outcome.earlier.setdefault(name, []).append(outcome.values[name])
-                outcome.values[name] = value
-            outcome.claims += map(dict, record.get("claims", ()))
-    for name, value in outcome.parameters.items():
-        if value is None:  # left for the notebook to choose
-            outcome.parameters[name] = outcome.values.get(name)
+                run.parameters |= json.loads(printed)
+            cell.source = cell.source.rpartition(_PRINT_COMPUTED)[0]
+            cell.outputs = []
 
 
-def execute(job: Job, digest: str) -> Outcome:
-    """Run one notebook. A failure is part of the outcome, and is not raised."""
-    import nbformat
+def _outputs(notebook: Any) -> list[Any]:
+    return [output for cell in notebook.cells for output in cell.get("outputs", ())]
 
+
+def _take_records(notebook: Any, run: NotebookRun) -> None:
+    """Read the values and claims that ``Chapter`` put in the metadata of the outputs."""
+    for output in _outputs(notebook):
+        record = output.get("metadata", {}).get(RECORD_KEY, {})
+        for name, value in storable(record.get("values", {})).items():
+            if name in run.values and run.values[name] != value:
+                run.earlier.setdefault(name, []).append(run.values[name])
+            run.values[name] = value
+        run.claims += map(dict, record.get("claims", ()))
+    for name, value in run.parameters.items():
+        if value is None:  # it was left for the notebook to choose
+            run.parameters[name] = run.values.get(name)
+
+
+def _stored_form(notebook: Any, job: Job) -> bytes:
+    """The executed notebook, without what is of no use once its kernel has gone."""
+    for output in _outputs(notebook):
+        output.get("data", {}).pop(_WIDGET, None)  # the explorer's HTML form takes its place
+    metadata = notebook.metadata.papermill
+    for key in "input_path", "output_path":
+        metadata.pop(key, None)
+    metadata.update(parameters=storable(dict(job.parameters)), versions=versions())
+    return str(nbformat.writes(notebook)).encode()
+
+
+def execute(job: Job, digest: str) -> NotebookRun:
+    """Run one notebook, if our code has the caller's digest. A failure is returned, not raised."""
     if digest != code_digest():
-        return Outcome(error="the worker's copy of dirrep differs from this one; install the same")
-    logging.getLogger("papermill").disabled = True  # the outcome tells what went wrong
-    outcome = Outcome(parameters=storable(job.settings()))
+        return NotebookRun(
+            error="the worker's copy of dirrep differs from this one; install the same"
+        )
+    logging.getLogger("papermill").disabled = True  # the run's error tells what went wrong
+    run = NotebookRun(parameters=storable(job.settings()))
     with temporary_folder() as folder:
         (folder / "figures").mkdir()
-        notebook, outcome.error = _run(job, folder)
+        notebook, run.error = _run_papermill(job, folder)
         figures = (path for path in sorted(folder.glob("figures/*")) if path.is_file())
-        outcome.figures = {path.name: path.read_bytes() for path in figures}
+        run.figures = {path.name: path.read_bytes() for path in figures}
     if notebook is not None:
-        _harvest(notebook, outcome)
-        facts = notebook.metadata.papermill
-        for key in "input_path", "output_path":
-            facts.pop(key, None)
-        facts.update(parameters=storable(dict(job.parameters)), versions=outcome.versions)
-        outcome.notebook = nbformat.writes(notebook).encode()
-    return outcome
+        _take_computed_defaults(notebook, run)
+        _take_records(notebook, run)
+        run.notebook = _stored_form(notebook, job)
+    return run
 
 
-def _outcome(future: Future[Outcome], scheduler: str | None) -> Outcome:
+class _Cluster(Executor):
+    """A Dask cluster as an executor, whose futures are cancelled if the scheduler is lost."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._executor: Executor = client.get_executor(pure=False)
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        try:
+            return self._executor.submit(function, *args, **kwargs)
+        except Exception:
+            if self._client.status == "running":
+                raise
+        cancelled: Future[Any] = Future()
+        cancelled.cancel()
+        cancelled.set_running_or_notify_cancel()  # without this, `wait` would not count it as done
+        return cancelled
+
+
+@contextmanager
+def _connect(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError('--scheduler needs Dask: pip install "distributed"') from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
+    logging.disable()  # several of Dask's loggers would report a lost scheduler, with tracebacks
+    try:
+        with client:
+            if not client.nthreads():
+                print(f"warning: waiting for a worker to join {address}", file=sys.stderr)
+            yield _Cluster(client)
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _result(future: Future[NotebookRun], scheduler: str | None) -> NotebookRun:
+    """A finished job's run. Only a local disk that cannot be written stops all the jobs."""
     if future.cancelled():
-        return Outcome(error=f"the Dask scheduler at {scheduler} was lost; run the sweep again")
-    if isinstance(error := future.exception(), WriteError) and scheduler is None:
+        return NotebookRun(error=f"the Dask scheduler at {scheduler} was lost; run the sweep again")
+    error = future.exception()
+    if isinstance(error, WriteError) and scheduler is None:
         raise error
-    return Outcome(error=f"the run broke down: {error!r}") if error else future.result()
+    if error:
+        return NotebookRun(error=f"the run broke down: {error!r}")
+    return future.result()
 
 
-def _as_completed(pending: set[Future[Outcome]]) -> Iterator[Future[Outcome]]:
-    """Wait in short spells: Ctrl-C cannot end a long one on Windows, or once Polars is loaded."""
+def _as_completed(pending: set[Future[NotebookRun]]) -> Iterator[Future[NotebookRun]]:
     while pending:
-        done, pending = wait(pending, 0.2, FIRST_COMPLETED)
+        done, pending = wait(pending, _WAIT_SECONDS, FIRST_COMPLETED)
         yield from done
+
+
+def _kill_kernels(started: Iterable[Future[NotebookRun]]) -> None:
+    """Kill each local kernel as soon as it is ready, until all of these jobs have ended."""
+    pending = set(started)
+    while pending:
+        for manager in list(_ready_kernels):
+            with suppress(AttributeError, OSError):  # it has just ended
+                manager.provisioner.process.kill()
+        pending = wait(pending, _WAIT_SECONDS).not_done
 
 
 @contextmanager
 def run_all(
     jobs: Mapping[str, Job], parallel: int, scheduler: str | None = None
-) -> Iterator[Iterator[tuple[str, Outcome]]]:
-    """Yield the outcomes as they come, with a progress bar. No local kernel outlives the block.
+) -> Iterator[Iterator[tuple[str, NotebookRun]]]:
+    """Give each job's name and run as it ends, with a progress bar.
 
-    If this process is killed outright, the kernels notice that their parent is gone, and exit.
+    No local kernel outlives the ``with`` block. If this process is killed outright, the kernels
+    notice that their parent is gone, and exit.
     """
     from tqdm import tqdm
 
-    # Threads suffice: each only waits on a kernel.
-    with ThreadPoolExecutor(parallel) if scheduler is None else cluster(scheduler) as executor:
-        futures = {executor.submit(execute, job, code_digest()): key for key, job in jobs.items()}
+    # Threads are enough, since each only waits for a kernel.
+    with ThreadPoolExecutor(parallel) if scheduler is None else _connect(scheduler) as executor:
+        pending = {executor.submit(execute, job, code_digest()): name for name, job in jobs.items()}
 
-        def outcomes() -> Iterator[tuple[str, Outcome]]:
-            with tqdm(total=len(futures), unit="notebook", disable=None, leave=False) as bar:
-                for done, future in enumerate(_as_completed(set(futures)), 1):
-                    key, outcome = futures.pop(future), _outcome(future, scheduler)
+        def finished() -> Iterator[tuple[str, NotebookRun]]:
+            with tqdm(total=len(jobs), unit="notebook", disable=None, leave=False) as bar:
+                for count, future in enumerate(_as_completed(set(pending)), 1):
+                    name = pending.pop(future)
+                    run = _result(future, scheduler)
                     bar.update()
-                    word = "FAILED" if outcome.error else "done"
-                    bar.write(f"[{done}/{len(jobs)}] {key}: {word}", file=sys.stderr)
-                    yield key, outcome
+                    status = "FAILED" if run.error else "done"
+                    bar.write(f"[{count}/{len(jobs)}] {name}: {status}", file=sys.stderr)
+                    yield name, run
 
         try:
-            yield outcomes()
+            yield finished()
         finally:
-            started = [future for future in futures if not future.cancel()]
-            while scheduler is None and wait(started, 0.05).not_done:
-                for manager in list(_running):
-                    with suppress(AttributeError, OSError):  # it has just gone
-                        manager.provisioner.process.kill()
+            started = [future for future in pending if not future.cancel()]
+            if scheduler is None:
+                _kill_kernels(started)

@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
+from os.path import lexists
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +28,19 @@ def checksum(content: bytes) -> str:
 
 
 def versioned_json(content: Mapping[str, Any]) -> bytes:
+    """Strict JSON that starts with the version of the folder's format."""
     document = {"format_version": FOLDER_FORMAT, **content}
     return (json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode()
 
 
 class Folder:
+    """Get one from ``Folder.open``. Files are named by their paths within it, with ``/``."""
+
     def __init__(self, root: Path) -> None:
-        self.root, self._private = root, root / ".dirrep"
+        self.root = root
+        self._private = root / ".dirrep"
         self._ledger = self._private / "ledger-1.jsonl"
+        #: For each file, the checksum of every content that dirrep has given it.
         self._written: dict[str, set[str]] = defaultdict(set)
 
     @classmethod
@@ -53,12 +59,15 @@ class Folder:
         with lock:
             check_room(folder._private, root)
             (folder._private / "partial").unlink(missing_ok=True)  # the scratch file of 0.1.0
-            with suppress(FileNotFoundError):
-                for line in folder._ledger.read_bytes().splitlines():
-                    with suppress(ValueError):  # a line that a kill cut short
-                        name, digest = json.loads(line)
-                        folder._written[name].add(digest)
+            folder._read_ledger()
             yield folder
+
+    def _read_ledger(self) -> None:
+        with suppress(FileNotFoundError):
+            for line in self._ledger.read_bytes().splitlines():
+                with suppress(ValueError):  # a line that a kill cut short
+                    name, digest = json.loads(line)
+                    self._written[name].add(digest)
 
     def read(self, name: str) -> bytes | None:
         """The file's content, if it is just as dirrep wrote it."""
@@ -69,12 +78,9 @@ class Folder:
         return None
 
     def check_free(self, names: Iterable[str]) -> None:
-        foreign = [
-            name
-            for name in names
-            if name not in self._written
-            and ((path := self.root / name).exists() or path.is_symlink())
-        ]
+        """Refuse if any of these files exists and dirrep did not write it."""
+        new = (name for name in names if name not in self._written)
+        foreign = [name for name in new if lexists(self.root / name)]
         if foreign:
             raise ValueError(
                 f"--out: {quoted(self.root)} holds {listed(map(quoted, foreign), 3)}, which dirrep "
@@ -84,14 +90,16 @@ class Folder:
     def check_writable(self, names: Iterable[str]) -> None:
         """Find out before the work what would stop these files from being written after it."""
         tried = set()
-        for path in (self.root / name for name in names):
+        for name in names:
+            path = self.root / name
             check_not_held(path)
-            if (parent := next(each for each in path.parents if each.exists())) not in tried:
-                check_room(parent, path)
-                tried.add(parent)
+            nearest_folder = next(parent for parent in path.parents if parent.exists())
+            if nearest_folder not in tried:
+                check_room(nearest_folder, path)
+                tried.add(nearest_folder)
 
     def adopt(self, files: Mapping[str, bytes]) -> None:
-        """Note these contents as dirrep's own."""
+        """Note in the ledger that these contents are dirrep's own."""
         digests = {name: checksum(content) for name, content in files.items()}
         with writing(self.root), self._ledger.open("a", encoding="utf-8") as ledger:
             for name, digest in digests.items():
@@ -100,6 +108,7 @@ class Folder:
                     self._written[name].add(digest)
 
     def _keep_edits(self, name: str) -> None:
+        """Move a file that the user has changed to ``NAME.edited-1``, or the next free number."""
         path = self.root / name
         if path.exists() and self.read(name) is None:
             spares = (path.with_stem(f"{path.stem}.edited-{i}") for i in count(1))
@@ -108,7 +117,7 @@ class Folder:
             print(f"warning: {name} had been changed, and is kept as {kept.name}", file=sys.stderr)
 
     def write(self, files: Mapping[str, bytes]) -> None:
-        """Write the files in order, or none of them if any would overwrite a stranger."""
+        """Write the files in order, or none if any would replace a file that is not ours."""
         self.check_free(files)
         for name in files:
             with writing(self.root / name):
@@ -121,8 +130,10 @@ class Folder:
 
     def prune(self, prefix: str, keep: Iterable[str]) -> None:
         """Delete dirrep's own, unchanged files under a prefix, apart from those to keep."""
-        for name in {name for name in self._written if name.startswith(prefix)} - set(keep):
-            inside = (self.root / name).resolve().is_relative_to(self.root.resolve())
-            if inside and self.read(name) is not None:
-                with in_place(self.root / name):
-                    (self.root / name).unlink()
+        under_prefix = {name for name in self._written if name.startswith(prefix)}
+        for name in under_prefix - set(keep):
+            path = self.root / name
+            is_inside = path.resolve().is_relative_to(self.root.resolve())
+            if is_inside and self.read(name) is not None:
+                with in_place(path):
+                    path.unlink()

@@ -14,13 +14,19 @@ from ..base._records import storable, versions
 from ..base._wording import quoted
 from ..chapters.claims import CLAIMS
 from ..chapters.claims._claim import Record
-from ._execute import Outcome, run_all
+from ._execute import NotebookRun, run_all
 from ._folder import Folder, versioned_json
 from ._notebook import Job, Notebook, unknown
-from ._project import SOURCES, chapters, own_imports
+from ._project import SOURCES, chapters, child_environment
+
+#: How many characters are quoted from the end of a failed build's output and of its errors.
+#: The cause comes last, and is usually among the errors.
+_OUTPUT_TAIL, _ERRORS_TAIL = 1000, 3000
 
 
 class Reproduction(NamedTuple):
+    """What ``reproduce`` tells its user. ``site`` is the book's first page, if it was built."""
+
     claims: list[Record]
     failures: list[str]
     warnings: list[str]
@@ -28,63 +34,110 @@ class Reproduction(NamedTuple):
 
 
 class _BuildFailed(Exception):
-    pass
+    """jupyter-book failed. The message is the end of what it printed."""
 
 
-def _jobs(chosen: Sequence[Notebook], parameters: Mapping[str, Any], book: bool) -> dict[str, Job]:
-    """Each parameter goes to the named notebooks that have it. The book needs the others too."""
+def _jobs(
+    chosen: Sequence[Notebook], parameters: Mapping[str, Any], timeout: float | None = None
+) -> dict[str, Job]:
+    """A job for each notebook, with those of the parameters that it has."""
     declared = {name for notebook in chosen for name in notebook.parameters}
-    for name in parameters.keys() - declared:
-        raise unknown("parameter", name, declared)
+    for name in parameters:
+        if name not in declared:
+            raise unknown("parameter", name, declared)
     jobs: dict[str, Job] = {}
     for notebook in chosen:
         if notebook.name in jobs and jobs[notebook.name].source != notebook.source:
             raise ValueError(f"two notebooks are called {quoted(notebook.name)}; rename one")
         given = {name: value for name, value in parameters.items() if name in notebook.parameters}
         try:
-            jobs[notebook.name] = notebook.job(given)
+            jobs[notebook.name] = notebook.job(given, timeout)
         except ValueError as error:
             raise ValueError(f"{error} (notebook {notebook.name})") from None
-    for name in chapters() if book else ():
-        if name not in jobs:
-            jobs[name] = Notebook.find(name).job({})
     return jobs
 
 
-def _build(files: Mapping[str, bytes]) -> dict[str, bytes]:
-    """Build in a scratch folder, so that a failure cannot touch the last good site."""
+def _notebook_path(name: str) -> str:
+    return f"notebooks/{name}.ipynb"
+
+
+def _check_folder(folder: Folder, jobs: Mapping[str, Job], book: bool) -> None:
+    """Refuse, before any notebook runs, a folder that could not take the results."""
+    targets = ["claims.json", *map(_notebook_path, jobs)]
+    if book:
+        targets.append("html/index.html")
+    folder.check_free(targets)
+    figures = [f"figures/{path.name}" for path in folder.root.glob("figures/*")]
+    folder.check_writable(targets + figures)
+
+
+def _claims(runs: Mapping[str, NotebookRun]) -> list[Record]:
+    """The claims of these notebooks. One whose notebook stopped before checking it has failed."""
+    checked = {claim["id"]: claim for run in runs.values() for claim in run.claims}
+    due = (claim for claim in CLAIMS if claim.notebook in runs)
+    return [checked.get(claim.id) or claim.record(None) for claim in due]
+
+
+def _result_files(
+    jobs: Mapping[str, Job], runs: Mapping[str, NotebookRun], claims: list[Record]
+) -> dict[str, bytes]:
+    """The executed notebooks, their figures and ``claims.json``, by their paths in the folder."""
+    files: dict[str, bytes] = {}
+    for name, run in runs.items():
+        files |= run.files(_notebook_path(name), "figures")
+    given = {name: value for job in jobs.values() for name, value in job.parameters.items()}
+    files["claims.json"] = versioned_json(
+        {
+            "claims": claims,
+            "parameters": storable(given),
+            "notebooks": {name: run.parameters for name, run in runs.items()},
+            "versions": versions(),
+        }
+    )
+    return files
+
+
+def _failures(runs: Mapping[str, NotebookRun], claims: list[Record]) -> list[str]:
+    failures = [f"{name}: {run.error}" for name, run in runs.items() if run.error]
+    for claim in claims:
+        if claim["status"] == "failed":
+            failures.append(f"claim {claim['id']}: {claim['statement']}")
+    return failures
+
+
+def _stage_sources(stage: Path, files: Mapping[str, bytes]) -> None:
+    """Lay out the book's sources with the executed notebooks, and turn off their execution."""
+    shutil.copytree(SOURCES / "book", stage / "book")
+    shutil.copy(SOURCES / "_toc.yml", stage)
+    config = yaml.safe_load((SOURCES / "_config.yml").read_text("utf-8"))
+    config["execute"]["execute_notebooks"] = "off"
+    (stage / "_config.yml").write_text(yaml.safe_dump(config), "utf-8")
+    (stage / ".claims.json").write_bytes(files["claims.json"])
+    (stage / "notebooks").mkdir()
+    (stage / "figures").mkdir()
+    for name, content in files.items():
+        if name.startswith(("notebooks/", "figures/")):
+            (stage / name).write_bytes(content)
+
+
+def _build_site(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """The site's files. They are built in a scratch folder, so a failure spares the last site."""
+    launch = "from jupyter_book.cli.main import main; main()"
+    jupyter_book = [sys.executable, "-X", "utf8", "-P", "-c", launch]
     with temporary_folder() as stage:
-        shutil.copytree(SOURCES / "book", stage / "book")
-        shutil.copy(SOURCES / "_toc.yml", stage)
-        config = yaml.safe_load((SOURCES / "_config.yml").read_text("utf-8"))
-        config["execute"]["execute_notebooks"] = "off"
-        (stage / "_config.yml").write_text(yaml.safe_dump(config), "utf-8")
-        for name in "notebooks", "figures":
-            (stage / name).mkdir()
-        (stage / ".claims.json").write_bytes(files["claims.json"])
-        for name, content in files.items():
-            if name.startswith(("notebooks/", "figures/")):
-                (stage / name).write_bytes(content)
-        launch = "from jupyter_book.cli.main import main; main()"
-        command = [sys.executable, "-X", "utf8", "-P", "-c", launch, "build", str(stage)]
+        _stage_sources(stage, files)
         done = subprocess.run(
-            [*command, "-W", "--all", "-q"],
+            [*jupyter_book, "build", str(stage), "-W", "--all", "-q"],
             capture_output=True,
             encoding="utf-8",
             errors="replace",
-            env=own_imports(),
+            env=child_environment(),
         )
         if done.returncode:
-            raise _BuildFailed((done.stdout[-1000:] + done.stderr[-3000:]).strip())
+            raise _BuildFailed((done.stdout[-_OUTPUT_TAIL:] + done.stderr[-_ERRORS_TAIL:]).strip())
         built = stage / "_build"
         pages = sorted(path for path in (built / "html").rglob("*") if path.is_file())
         return {path.relative_to(built).as_posix(): path.read_bytes() for path in pages}
-
-
-def _claims(outcomes: Mapping[str, Outcome]) -> list[Record]:
-    """A claim whose notebook stopped before checking it has failed."""
-    checked = {claim["id"]: claim for outcome in outcomes.values() for claim in outcome.claims}
-    return [checked.get(c.id) or c.record(None) for c in CLAIMS if c.notebook in outcomes]
 
 
 def reproduce(
@@ -96,47 +149,34 @@ def reproduce(
     parallel: int,
     timeout: float | None,
 ) -> Reproduction:
+    """Run the named notebooks (all chapters, if none is named), and write the results to ``out``.
+
+    With ``book``, the other chapters run too, at their defaults, and the site is built unless a
+    notebook or a claim fails.
+    """
     chosen = [Notebook.find(name) for name in names or chapters()]
-    jobs = {k: job._replace(timeout=timeout) for k, job in _jobs(chosen, parameters, book).items()}
-    warnings = [line for notebook in chosen for line in notebook.left_behind(parameters)]
+    warnings = [line for notebook in chosen for line in notebook.warnings_for(parameters)]
+    jobs = _jobs(chosen, parameters, timeout)
+    if book:
+        others = [Notebook.find(name) for name in chapters() if name not in jobs]
+        jobs |= _jobs(others, {}, timeout)
+
     with Folder.open(out) as folder:
-        notebooks = {name: f"notebooks/{name}.ipynb" for name in jobs}
-        targets = ["claims.json", *notebooks.values(), *["html/index.html"] * book]
-        folder.check_free(targets)
-        figures = (f"figures/{path.name}" for path in out.glob("figures/*"))
-        folder.check_writable([*targets, *figures])
+        _check_folder(folder, jobs, book)
         with run_all(jobs, parallel) as finished:
-            outcomes = dict(sorted(finished))
-        claims = _claims(outcomes)
-        files: dict[str, bytes] = {}
-        for name, outcome in outcomes.items():
-            files |= outcome.files(notebooks[name], "figures")
-        files["claims.json"] = versioned_json(
-            {
-                "claims": claims,
-                "parameters": {
-                    name: storable(value)
-                    for job in jobs.values()
-                    for name, value in job.parameters.items()
-                },
-                "notebooks": {name: outcome.parameters for name, outcome in outcomes.items()},
-                "versions": versions(),
-            }
-        )
+            runs = dict(sorted(finished))
+        claims = _claims(runs)
+        files = _result_files(jobs, runs, claims)
         folder.write(files)
-        failures = [
-            f"{name}: {outcome.error}" for name, outcome in outcomes.items() if outcome.error
-        ]
-        failures += [
-            f"claim {c['id']}: {c['statement']}" for c in claims if c["status"] == "failed"
-        ]
+        failures = _failures(runs, claims)
         if failures or not book:
             return Reproduction(claims, failures, warnings)
+
         print("Building the book", file=sys.stderr)
         try:
-            site = _build(files)
+            site = _build_site(files)
         except _BuildFailed as error:
             return Reproduction(claims, [f"the book did not build:\n{error}"], warnings)
         folder.write(site)
-        folder.prune("html/", site)
+        folder.prune("html/", keep=site)
     return Reproduction(claims, [], warnings, out / "html" / "index.html")

@@ -1,4 +1,8 @@
-"""The book's Sphinx extension: scoreboard, calculator, downloads, tables that fit a phone."""
+"""The book's Sphinx extension: scoreboard, calculator, downloads, tables that fit a phone.
+
+Users' copies of ``_config.yml`` name this module, so it must keep its name. It serves both
+``dirrep reproduce``, which has already run the notebooks, and a plain ``jupyter-book build``.
+"""
 
 import gc
 import json
@@ -7,7 +11,8 @@ import re
 import shlex
 import shutil
 from base64 import b64encode
-from functools import cache
+from collections.abc import Iterable
+from functools import cache, partial
 from html import escape
 from itertools import groupby
 from pathlib import Path
@@ -26,75 +31,50 @@ from ..meta._calculator import calculator_html
 from ._folder import Folder
 from ._notebook import Notebook
 
+#: The files of a figure that its caption links to, and the words of each link.
 _FIGURE_FILES = {"csv": "Data", "pdf": "PDF"}
-
-
-def _link(name: str, words: str) -> str:
-    return f'<a href="../downloads/{quote(name)}" download>{words}</a>'
-
-
-def _without_outputs(notebook: Path) -> bytes:
-    """The notebook as the page ran it, with any parameters that were injected."""
-    content = json.loads(notebook.read_bytes())
-    content["metadata"].pop("papermill", None)
-    for cell in content["cells"]:
-        for key in "papermill", "execution":
-            cell["metadata"].pop(key, None)
-        if cell["cell_type"] == "code":
-            cell.update(outputs=[], execution_count=None)
-    return json.dumps(content, indent=1).encode()
-
-
-def _command(name: str) -> str:
-    settings = Notebook.find(name).defaults.items()
-    words = [word for key, value in settings for word in ("-p", key, str(value))]
-    return shlex.join(["dirrep", "reproduce", name, *words, "--no-book", "--out", name])
-
-
-def with_downloads(body: str, notebook: Path, figures: Path, downloads: Path) -> str:
-    """Add the links to a chapter's page, and put its figures' files in ``downloads``."""
-    downloads.mkdir(exist_ok=True)
-
-    def links(mark: re.Match[str]) -> str:
-        names = {f"{mark[1]}.{kind}": words for kind, words in _FIGURE_FILES.items()}
-        for name in names:
-            shutil.copyfile(figures / name, downloads / name)
-        return f' <span class="files">{" · ".join(_link(*each) for each in names.items())}</span>'
-
-    # In a book that is read from disk, a link to the file would show its JSON and save nothing.
-    address = f"data:application/json;base64,{b64encode(_without_outputs(notebook)).decode()}"
-    download = f'<a href="{address}" download="{notebook.name}">Download the notebook</a>'
-    top = f'<p class="files">{download} · <a href="#run-it">Rerun it</a></p>'
-    command = escape(_command(notebook.stem))
-    foot = (
-        '<aside id="run-it"><p class="rubric">Run it with other parameters</p>'
-        '<p>With <a href="../book/install.html">dirrep installed</a>, change the values here. '
-        f"The executed notebook and its figures go to the folder <code>{notebook.stem}</code>.</p>"
-        f'<div class="highlight-console"><div class="highlight"><pre>{command}</pre></div></div>'
-        "</aside>"
-    )
-    return (
-        re.sub(FIGURE_MARK.format("(.+?)"), links, body).replace("</h1>", f"</h1>{top}", 1) + foot
-    )
-
-
-#: Under _static: what the theme and MathJax bring along. Only the part that pages load is kept.
-_BULK = ("mathjax/**/*", "locales/**/*", "**/*.map", "**/*.ttf", "images/*", "**/*.html")
-_LOADED = ("mathjax/tex-chtml.js", "mathjax/output/chtml/fonts/woff-v2/*")
+#: What the theme and MathJax copy to ``_static``. It is deleted, apart from what the pages load.
+_THEME_FILES = "mathjax/**/*", "locales/**/*", "**/*.map", "**/*.ttf", "images/*", "**/*.html"
+_LOADED_FILES = "mathjax/tex-chtml.js", "mathjax/output/chtml/fonts/woff-v2/*"
+_PHONE_COLUMNS = 2  # a table with more columns than this does not fit a phone
+#: New objects between garbage collections. Sphinx keeps nearly all that it makes, so collecting
+#: after Python's usual 700 wastes time.
+_GC_THRESHOLD = 200_000
+_AFTER_THE_OTHERS = 900  # Sphinx calls hooks in order of priority, and the usual one is 500
 
 _REDIRECT = (
     '<!doctype html><html lang="en"><meta charset="utf-8"><title>dirrep</title>'
-    '<meta http-equiv="refresh" content="0; url={0}.html">'
-    '<a href="{0}.html">Open the book</a></html>\n'
+    '<meta http-equiv="refresh" content="0; url={page}.html">'
+    '<a href="{page}.html">Open the book</a></html>\n'
+)
+_CHAPTER_TOP = (
+    '<p class="files"><a href="{address}" download="{name}.ipynb">Download the notebook</a>'
+    ' · <a href="#run-it">Rerun it</a></p>'
+)
+_CHAPTER_FOOT = (
+    '<aside id="run-it"><p class="rubric">Run it with other parameters</p>'
+    '<p>With <a href="../book/install.html">dirrep installed</a>, change the values here. '
+    "The executed notebook and its figures go to the folder <code>{name}</code>.</p>"
+    '<div class="highlight-console"><div class="highlight"><pre>{command}</pre></div></div>'
+    "</aside>"
 )
 
 
 @cache
 def _claims(source: Path) -> list[Record]:
-    """Those of ``dirrep reproduce``; a plain ``jupyter-book build`` computes them here."""
-    if (stored := source / ".claims.json").exists():
+    """The claims that ``dirrep reproduce`` checked. A plain build checks them here."""
+    stored = source / ".claims.json"
+    if stored.exists():
         return list(json.loads(stored.read_bytes())["claims"])
     return check_claims()
+
+
+def _chapter_link(source: Path, name: str) -> str:
+    """A heading that links to a chapter. Its title is the first line of the notebook."""
+    notebook = json.loads((source / "notebooks" / f"{name}.ipynb").read_bytes())
+    first_cell = "".join(notebook["cells"][0]["source"])
+    title = first_cell.splitlines()[0].removeprefix("# ")
+    return f'<p class="rubric"><a href="../notebooks/{name}.html">{title}</a></p>'
 
 
 class Scoreboard(SphinxDirective):
@@ -104,92 +84,150 @@ class Scoreboard(SphinxDirective):
     optional_arguments: ClassVar[int] = 9
 
     def run(self) -> list[nodes.Node]:
-        wanted, claims = set(self.arguments), _claims(Path(self.env.srcdir))
-        if missing := wanted - {claim[key] for claim in claims for key in ("id", "source")}:
+        source = Path(self.env.srcdir)
+        wanted, claims = set(self.arguments), _claims(source)
+        known = {claim["id"] for claim in claims} | {claim["source"] for claim in claims}
+        if missing := wanted - known:
             raise self.error(f"no such claim: {', '.join(missing)}")
         if by_id := [claim for claim in claims if claim["id"] in wanted]:
             return [nodes.raw("", claims_html(by_id), format="html")]
         chosen = [claim for claim in claims if claim["source"] in wanted]
         parts = [f'<p class="tally">{len(chosen)} checks: {tally(chosen)}.</p>']
         for name, group in groupby(chosen, lambda claim: claim["notebook"]):
-            cells = json.loads(Path(self.env.srcdir, "notebooks", f"{name}.ipynb").read_bytes())[
-                "cells"
-            ]
-            title = "".join(cells[0]["source"]).splitlines()[0].removeprefix("# ")
-            link = f'<p class="rubric"><a href="../notebooks/{name}.html">{title}</a></p>'
-            parts += [link, claims_html(list(group))]
+            parts += [_chapter_link(source, name), claims_html(list(group))]
         return [nodes.raw("", "".join(parts), format="html")]
 
 
 class Calculator(SphinxDirective):
+    """``{calculator}``: the form into which a reader pastes studies."""
+
     def run(self) -> list[nodes.Node]:
         return [nodes.raw("", calculator_html(), format="html")]
 
 
-def _name_the_cells(app: Sphinx, doctree: nodes.document) -> None:
-    """A phone stacks the cells of a wide table, so each must carry its column's name."""
+def _label_cells(header: nodes.Element, row: nodes.Element) -> None:
+    """Start each cell that holds text, apart from the row's first, with its column's name."""
+    for name, cell in zip(header.children[1:], row.children[1:], strict=True):
+        if cell.astext():
+            words = (word.deepcopy() for word in name.children[0].children)
+            label = nodes.inline("", "", *words, classes=["column-name"])
+            next(cell.findall(nodes.paragraph)).insert(0, label)
+
+
+def _stack_wide_tables(app: Sphinx, doctree: nodes.document) -> None:
+    """A phone shows the cells of a wide table one below the other, so each needs a label."""
     for table in doctree.findall(nodes.table):
-        head, *rows = table.findall(nodes.row)
-        if len(head) > 2:
+        header, *rows = table.findall(nodes.row)
+        if len(header) > _PHONE_COLUMNS:
             table["classes"].append("stacked")
             for row in rows:
-                for name, cell in zip(head.children[1:], row.children[1:], strict=True):
-                    if cell.astext():
-                        words = (word.deepcopy() for word in name.children[0].children)
-                        label = nodes.inline("", "", *words, classes=["column-name"])
-                        next(cell.findall(nodes.paragraph)).insert(0, label)
+                _label_cells(header, row)
 
 
-def _figures(app: Sphinx) -> Path:
-    """Those of ``dirrep reproduce``; in a plain build the chapters save them as they run."""
-    staged = Path(app.srcdir, "figures")
-    return staged if app.config.nb_execution_mode == "off" else Path(app.doctreedir, "figures")
+def _figures_folder(app: Sphinx) -> Path:
+    """Where ``dirrep reproduce`` put the figures, or where a plain build's chapters save them."""
+    already_run = app.config.nb_execution_mode == "off"
+    return Path(app.srcdir if already_run else app.doctreedir, "figures")
 
 
 def _collect_figures(app: Sphinx) -> None:
-    _figures(app).mkdir(parents=True, exist_ok=True)
-    os.environ[FIGURES_VARIABLE] = str(_figures(app))
+    """Tell the chapters where to save their figures."""
+    folder = _figures_folder(app)
+    folder.mkdir(parents=True, exist_ok=True)
+    os.environ[FIGURES_VARIABLE] = str(folder)
 
 
-def _add_downloads(app: Sphinx, page: str, _: str, context: dict[str, Any], __: object) -> None:
-    if page.startswith("notebooks/"):
-        notebook, downloads = Path(app.srcdir, f"{page}.ipynb"), Path(app.outdir, "downloads")
-        context["body"] = with_downloads(context["body"], notebook, _figures(app), downloads)
+def _link_figures(body: str, figures: Path, downloads: Path) -> str:
+    """Replace each figure's mark with links to its files, and copy those to ``downloads``."""
+    downloads.mkdir(exist_ok=True)
+
+    def links_for(mark: re.Match[str]) -> str:
+        links = []
+        for suffix, words in _FIGURE_FILES.items():
+            name = f"{mark[1]}.{suffix}"
+            shutil.copyfile(figures / name, downloads / name)
+            links.append(f'<a href="../downloads/{quote(name)}" download>{words}</a>')
+        return f' <span class="files">{" · ".join(links)}</span>'
+
+    return re.sub(FIGURE_MARK.format("(.+?)"), links_for, body)
 
 
-def _stamps(folder: Path) -> dict[Path, tuple[int, int]]:
+def _notebook_address(notebook: Path) -> str:
+    """A ``data:`` address of the notebook as the page ran it, but without its outputs.
+
+    In a book that is read from disk, a link to a file would show the JSON and save nothing.
+    """
+    content = json.loads(notebook.read_bytes())
+    content["metadata"].pop("papermill", None)
+    for cell in content["cells"]:
+        for key in "papermill", "execution":
+            cell["metadata"].pop(key, None)
+        if cell["cell_type"] == "code":
+            cell.update(outputs=[], execution_count=None)
+    encoded = b64encode(json.dumps(content, indent=1).encode()).decode()
+    return f"data:application/json;base64,{encoded}"
+
+
+def _rerun_command(name: str) -> str:
+    """The command that runs a chapter, with every default written out for the reader to change."""
+    words = ["dirrep", "reproduce", name]
+    for parameter, default in Notebook.find(name).defaults.items():
+        words += ["-p", parameter, str(default)]
+    return shlex.join([*words, "--no-book", "--out", name])
+
+
+def _add_downloads(
+    app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: object
+) -> None:
+    """Give a chapter's page its notebook, its command, and the files of its figures."""
+    if not page.startswith("notebooks/"):
+        return
+    notebook = Path(app.srcdir, f"{page}.ipynb")
+    name = notebook.stem
+    top = _CHAPTER_TOP.format(name=name, address=_notebook_address(notebook))
+    foot = _CHAPTER_FOOT.format(name=name, command=escape(_rerun_command(name)))
+    body = _link_figures(context["body"], _figures_folder(app), Path(app.outdir, "downloads"))
+    context["body"] = body.replace("</h1>", f"</h1>{top}", 1) + foot
+
+
+def _timestamps(folder: Path) -> dict[Path, tuple[int, int]]:
+    """Both times of each file, since a copy may be given the modification time of its source."""
     files = (path for path in folder.rglob("*") if path.is_file())
     return {path: (path.stat().st_mtime_ns, path.stat().st_ctime_ns) for path in files}
 
 
-def setup(app: Sphinx) -> dict[str, Any]:
-    # Sphinx keeps nearly all that it makes, so looking for garbage as often as usual wastes time.
-    gc.set_threshold(200_000)
+def _matching(folder: Path, patterns: Iterable[str]) -> set[Path]:
+    return {path for pattern in patterns for path in folder.glob(pattern)}
+
+
+def _finish_site(before: dict[Path, tuple[int, int]], app: Sphinx, error: Exception | None) -> None:
+    """Add the first page, delete what no page loads, and enter the rest in the folder's ledger.
+
+    Only files that this build made are touched: those whose timestamps differ from ``before``.
+    """
+    if error or app.builder.name != "html":
+        return
     site = Path(app.outdir)
-    before = _stamps(site)
+    (site / "index.html").write_text(_REDIRECT.format(page=app.config.root_doc), "utf-8")
+    made = {path for path, times in _timestamps(site).items() if before.get(path) != times}
+    static = site / "_static"
+    unused = _matching(static, _THEME_FILES) - _matching(static, _LOADED_FILES)
+    for path in made & unused:
+        path.unlink()
+    # A plain build shares _build with `dirrep reproduce`, which must know these files as ours.
+    with Folder.open(site.parent) as folder:
+        kept = {path.relative_to(site.parent).as_posix(): path for path in made - unused}
+        folder.adopt({name: path.read_bytes() for name, path in kept.items()})
 
-    def finish(app: Sphinx, error: Exception | None) -> None:
-        if error or app.builder.name != "html":
-            return
-        (site / "index.html").write_text(_REDIRECT.format(app.config.root_doc), "utf-8")
-        made = {path for path, stamp in _stamps(site).items() if before.get(path) != stamp}
-        bulk, loaded = (
-            {path for pattern in patterns for path in (site / "_static").glob(pattern)}
-            for patterns in (_BULK, _LOADED)
-        )
-        for path in made & (bulk - loaded):
-            path.unlink()
-        # A plain build shares _build with `dirrep reproduce`, which must know these files as ours.
-        with Folder.open(site.parent) as folder:
-            kept = (path for path in made if path.exists())
-            folder.adopt(
-                {path.relative_to(site.parent).as_posix(): path.read_bytes() for path in kept}
-            )
 
+def setup(app: Sphinx) -> dict[str, Any]:
+    """Sphinx calls this when it loads the extension."""
+    gc.set_threshold(_GC_THRESHOLD)
     app.add_directive("scoreboard", Scoreboard)
     app.add_directive("calculator", Calculator)
     app.connect("builder-inited", _collect_figures)
-    app.connect("doctree-read", _name_the_cells)
+    app.connect("doctree-read", _stack_wide_tables)
     app.connect("html-page-context", _add_downloads)
-    app.connect("build-finished", finish, priority=900)
+    before = _timestamps(Path(app.outdir))
+    app.connect("build-finished", partial(_finish_site, before), priority=_AFTER_THE_OTHERS)
     return {"parallel_read_safe": True}

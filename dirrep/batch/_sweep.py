@@ -1,4 +1,8 @@
-"""Run one notebook over a grid of parameters, doing only what is missing or stale."""
+"""Run one notebook over a grid of parameters, doing only what is missing or stale.
+
+Each point of the grid has a folder ``runs/POINT``. Its *record*, ``run.json``, holds the parameters
+and results, and ``results.csv`` has one row for each record.
+"""
 
 import json
 import math
@@ -16,20 +20,31 @@ from ..base._output import inert
 from ..base._records import storable, versions
 from ..base._wording import listed, quoted
 from ..chapters._ranges import BeyondN
-from ._execute import Outcome, run_all
+from ._execute import NotebookRun, run_all
 from ._folder import FOLDER_FORMAT, Folder, checksum, versioned_json
 from ._notebook import Job, Notebook, source_of
 from ._project import code_digest
 
+MAX_POINTS = 100_000  # at a few seconds each, more would take days and are probably a mistake
+_LONGEST_NAME = 80  # of a point's folder, since Windows limits a whole path to 260 characters
+_CHECKSUM_DIGITS = 10  # 40 bits, so that the names in one sweep are very unlikely to coincide
+_OWN_COLUMNS = "status", "folder"  # those of results.csv that no notebook may take
+_INFINITE = "inf", "-inf"  # a record holds these as text, since JSON has no such numbers
 
-class _Loader(yaml.SafeLoader):
+_Record = Mapping[str, Any]
+
+
+# Reading the grid
+
+
+class _GridLoader(yaml.SafeLoader):
     """Plain YAML lets the last of two equal keys win, and reads 010 as 8 and 1e-3 as text."""
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
-        if kind is yaml.ScalarNode and implicit[0]:
+        if kind is yaml.ScalarNode and implicit[0]:  # a value without quotation marks
             if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+", value):
                 return "tag:yaml.org,2002:float"
-            if re.fullmatch(r"[-+]?(0\d+|\d+[-:].*)", value):  # also dates, and 1:30 for 90
+            if re.fullmatch(r"[-+]?(0\d+|\d+[-:].*)", value):  # 010, a date, or 1:30
                 return "tag:yaml.org,2002:str"
         return super().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
 
@@ -40,106 +55,169 @@ class _Loader(yaml.SafeLoader):
         return mapping
 
 
-def _split(text: str) -> Iterator[str]:
-    """Split at the commas that are outside brackets."""
+def _split_values(text: str) -> Iterator[str]:
+    """Split at the commas that are outside brackets.
+
+    >>> list(_split_values("[1,2], [3]"))
+    ['[1,2]', '[3]']
+    """
     depth = start = 0
     for index, mark in enumerate(text):
-        depth += (mark in "([{") - (mark in ")]}")
-        if mark == "," and depth <= 0:
+        if mark in "([{":
+            depth += 1
+        elif mark in ")]}":
+            depth -= 1
+        elif mark == "," and depth <= 0:
             yield text[start:index].strip()
             start = index + 1
     yield text[start:].strip()
+
+
+def _read_entry(entry: str) -> dict[Any, Any]:
+    """The parameters of one ``--grid`` option, each with a value or a list of values."""
+    path = Path(entry)
+    if "=" in entry and path.suffix.lower() not in (".yml", ".yaml"):
+        name, values = entry.split("=", 1)
+        return {name.strip(): list(_split_values(values))}
+    if not path.is_file():
+        raise ValueError(f"--grid: {quoted(entry)} is neither NAME=VALUE,... nor a YAML file")
+    try:
+        content = yaml.load(path.read_bytes(), _GridLoader)
+    except yaml.YAMLError as error:
+        raise ValueError(f"--grid: {quoted(entry)} is not valid YAML: {error}") from None
+    if not isinstance(content, dict) or not content:
+        raise ValueError(f"--grid: {quoted(entry)} must hold lines such as 'n: [10, 20]'")
+    return content
 
 
 def read_grid(entries: Sequence[str]) -> dict[str, list[Any]]:
     """Each entry is ``name=value,value``, or a YAML file that maps names to lists of values."""
     grid: dict[str, list[Any]] = {}
     for entry in entries:
-        name, equals, values = entry.partition("=")
-        if equals and not Path(entry).suffix.lower().endswith((".yml", ".yaml")):
-            part: Any = {name.strip(): list(_split(values))}
-        elif not Path(entry).is_file():
-            raise ValueError(f"--grid: {quoted(entry)} is neither NAME=VALUE,... nor a YAML file")
-        else:
-            try:
-                part = yaml.load(Path(entry).read_bytes(), _Loader)
-            except yaml.YAMLError as error:
-                raise ValueError(f"--grid: {quoted(entry)} is not valid YAML: {error}") from None
-        if not isinstance(part, dict) or not part:
-            raise ValueError(f"--grid: {quoted(entry)} must hold lines such as 'n: [10, 20]'")
-        for name, given in part.items():
+        for name, given in _read_entry(entry).items():
             if name in grid or given == []:
                 raise ValueError(f"--grid: {quoted(name)} must be given once, with some value")
             grid[str(name)] = given if isinstance(given, list) else [given]
     return grid
 
 
-_INFINITE = ("inf", "-inf")  # as JSON holds them
+def _point_name(parameters: Mapping[str, Any]) -> str:
+    """A folder's name that is readable, and safe on every file system.
+
+    A name that had to be changed gets a checksum, so that two points never share one.
+
+    >>> _point_name({"r": 2, "n": 6})
+    'n=6,r=2'
+    """
+    name = ",".join(f"{key}={value}" for key, value in sorted(parameters.items()))
+    safe = re.sub(r"[^a-z0-9_=,.+-]", "_", name)[:_LONGEST_NAME].rstrip(".")
+    return name if safe == name else f"{safe}-{checksum(name.encode())[:_CHECKSUM_DIGITS]}"
 
 
-def _cells(values: Sequence[Any]) -> pl.Series:
-    """Each value is written by its own type, whatever else its column holds."""
+def _points(
+    notebook: Notebook, grid: Mapping[str, Sequence[Any]], timeout: float | None
+) -> tuple[dict[str, Job], list[str]]:
+    """The job of each point, and the names of the points that are skipped because r > n."""
+    if math.prod(map(len, grid.values())) > MAX_POINTS:
+        raise ValueError(f"--grid: the limit is {MAX_POINTS:,} points")
+    typed = {name: [notebook.typed(name, value) for value in grid[name]] for name in grid}
+    for name, values in typed.items():
+        if len(set(map(str, values))) < len(set(map(repr, values))):  # 5 and '5' share a folder
+            raise ValueError(f"--grid: {quoted(name)} has a value both as text and as a number")
+    jobs, skipped = {}, []
+    for combination in product(*typed.values()):
+        parameters = dict(zip(typed, combination, strict=True))
+        try:
+            jobs[_point_name(parameters)] = notebook.job(parameters, timeout)
+        except BeyondN:
+            skipped.append(_point_name(parameters))
+    if not jobs:
+        raise ValueError("--grid: r exceeds n at every point, so there is nothing to run")
+    return jobs, skipped
+
+
+# The table of results
+
+
+def _as_cells(values: Sequence[Any]) -> pl.Series:
+    """A column as text. Each value is written by its own type, whatever else the column holds."""
     floats = [float(v) if isinstance(v, float) or v in _INFINITE else None for v in values]
-    frame = pl.DataFrame(
+    texts = [v if isinstance(v, str) else None for v in values]
+    others = [None if v is None else json.dumps(v) for v in values]
+    forms = pl.DataFrame(
         {
             "float": pl.Series(floats, dtype=pl.Float64).cast(pl.String),
-            "text": pl.Series([v if isinstance(v, str) else None for v in values], dtype=pl.String),
-            "other": pl.Series(
-                [v if v is None else json.dumps(v) for v in values], dtype=pl.String
-            ),
+            "text": pl.Series(texts, dtype=pl.String),
+            "other": pl.Series(others, dtype=pl.String),
         }
     )
-    return inert(frame, ["text"]).select(pl.coalesce("float", "text", "other")).to_series()
+    return inert(forms, ["text"]).select(pl.coalesce("float", "text", "other")).to_series()
+
+
+class _Table:
+    """The columns of ``results.csv``. One whose name is in use is renamed, with a warning."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.columns: dict[str, list[Any]] = {}
+        self.warnings: list[str] = []
+        self._reserved = {*_OWN_COLUMNS, *names}  # a renamed column must not take any of these
+
+    def add(self, kind: str, name: str, column: list[Any]) -> None:
+        if name in self.columns or name in _OWN_COLUMNS:
+            reason = f"the {kind} {quoted(name)} has the name of another column"
+            self.add_renamed(kind, name, column, reason)
+        else:
+            self.columns[name] = column
+
+    def add_renamed(self, prefix: str, name: str, column: list[Any], reason: str) -> None:
+        name = f"{prefix}_{name}"
+        while name in self._reserved:
+            name = f"{prefix}_{name}"
+        self._reserved.add(name)
+        self.columns[name] = column
+        self.warnings.append(f"{reason}; see the column {quoted(name)} of results.csv")
+
+    def to_csv(self) -> bytes:
+        """The header is written as a row of cells, since a name too may look like a formula."""
+        cells = [_as_cells([name, *column]) for name, column in self.columns.items()]
+        frame = pl.DataFrame({str(index): column for index, column in enumerate(cells)})
+        return frame.write_csv(include_header=False).encode()
 
 
 def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Turn rows into columns. A row that lacks a name has None there."""
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name) for row in rows] for name in names}
 
 
-def results_table(runs: Mapping[str, Mapping[str, Any]]) -> tuple[bytes, list[str]]:
-    """The table of these runs, and a warning for each column that needed a name of its own."""
-    rows = list(runs.values())
-    parameters = _columns([run["parameters"] for run in rows])
-    values, earlier = (
-        _columns([{} if run["error"] else run.get(key, {}) for run in rows])
-        for key in ("values", "earlier")
-    )
+def results_table(records: Mapping[str, _Record]) -> tuple[bytes, list[str]]:
+    """The content of ``results.csv`` for these points, and a warning for each renamed column."""
+    rows = list(records.values())
+    parameters = _columns([row["parameters"] for row in rows])
+    values = _columns([{} if row["error"] else row.get("values", {}) for row in rows])
+    earlier = _columns([{} if row["error"] else row.get("earlier", {}) for row in rows])
     for name in values.keys() & parameters.keys():
-        if all(run["values"].get(name) in (None, run["parameters"].get(name)) for run in rows):
+        if all(row["values"].get(name) in (None, row["parameters"].get(name)) for row in rows):
             del values[name]  # the notebook only repeats its parameter
-    table: dict[str, list[Any]] = {}
-    taken, warnings = {"status", "folder", *parameters, *values}, []
 
-    def add(name: str, column: list[Any], prefix: str, clash: str | None) -> None:
-        if clash:
-            name = prefix + name
-            while name in taken:
-                name = prefix + name
-            taken.add(name)
-            warnings.append(f"{clash}; see the column {quoted(name)} of results.csv")
-        table[name] = column
-
-    def clash(kind: str, name: str) -> str | None:
-        shared = name in table or name in ("status", "folder")
-        return f"the {kind} {quoted(name)} has the name of another column" if shared else None
-
+    table = _Table([*parameters, *values])
     for name, column in parameters.items():
-        add(name, column, "parameter_", clash("parameter", name))
-    table["status"] = ["failed" if run["error"] else "done" for run in rows]
+        table.add("parameter", name, column)
+    table.columns["status"] = ["failed" if row["error"] else "done" for row in rows]
     for name, column in values.items():
-        add(name, column, "result_", clash("result", name))
+        table.add("result", name, column)
     for name, column in earlier.items():
-        add(name, column, "earlier_", f"{quoted(name)} was recorded more than once")
-    table["folder"] = [f"runs/{point}" for point in runs]
-    frame = pl.DataFrame({str(i): _cells([name, *table[name]]) for i, name in enumerate(table)})
-    return frame.write_csv(include_header=False).encode(), warnings
+        table.add_renamed("earlier", name, column, f"{quoted(name)} was recorded more than once")
+    table.columns["folder"] = [f"runs/{point}" for point in records]
+    return table.to_csv(), table.warnings
 
 
-MAX_POINTS = 100_000
+# Running the sweep
 
 
 class Sweep(NamedTuple):
+    """What ``sweep`` tells its user. The first three fields count points."""
+
     ran: int
     reused: int
     failed: int
@@ -148,78 +226,66 @@ class Sweep(NamedTuple):
     warnings: list[str]
 
 
-def _folder_name(parameters: Mapping[str, Any]) -> str:
-    """Readable, and safe on every file system. A checksum keeps apart what that would merge."""
-    name = ",".join(f"{key}={value}" for key, value in sorted(parameters.items()))
-    safe = re.sub(r"[^a-z0-9_=,.+-]", "_", name)[:80].rstrip(".")
-    return name if safe == name else f"{safe}-{checksum(name.encode())[:10]}"
-
-
-def _points(
-    notebook: Notebook, grid: Mapping[str, Sequence[Any]]
-) -> tuple[dict[str, Job], list[str]]:
-    if math.prod(map(len, grid.values())) > MAX_POINTS:
-        raise ValueError(f"--grid: the limit is {MAX_POINTS:,} points")
-    typed = [[notebook.typed(name, value) for value in values] for name, values in grid.items()]
-    for name, column in zip(grid, typed, strict=True):
-        if len(set(map(str, column))) < len(set(map(repr, column))):
-            raise ValueError(f"--grid: {quoted(name)} has a value both as text and as a number")
-    jobs, skipped = {}, []
-    for values in product(*typed):
-        point = dict(zip(grid, values, strict=True))
-        try:
-            jobs[_folder_name(point)] = notebook.job(point)
-        except BeyondN:
-            skipped.append(_folder_name(point))
-    if not jobs:
-        raise ValueError("--grid: r exceeds n at every point, so there is nothing to run")
-    return jobs, skipped
-
-
 def _fingerprint(job: Job) -> str:
-    inputs = [
-        job.source,
-        source_of(dict(sorted(job.parameters.items()))),
-        code_digest(),
-        versions(),
-    ]
+    """A checksum of everything that makes a stored result stale when it changes."""
+    parameters = source_of(dict(sorted(job.parameters.items())))
+    inputs = [job.source, parameters, code_digest(), versions()]
     return checksum(json.dumps(inputs, sort_keys=True).encode())
 
 
-def _current_run(folder: Folder, point: str, job: Job) -> dict[str, Any] | None:
-    """The stored record of a run that succeeded, with these inputs, and whose files are whole."""
-    run: dict[str, Any] = json.loads(folder.read(f"runs/{point}/run.json") or "{}")
-    if run.get("format_version", 0) > FOLDER_FORMAT:
+def _reusable_record(folder: Folder, point: str, job: Job) -> _Record | None:
+    """The stored record, if its run had these inputs and succeeded, and its files are unchanged."""
+    record: _Record = json.loads(folder.read(f"runs/{point}/run.json") or "{}")
+    if record.get("format_version", 0) > FOLDER_FORMAT:
         raise ValueError("--out: a newer dirrep wrote this sweep; upgrade, or use another folder")
-    if run.get("fingerprint") != _fingerprint(job) or run["error"]:
+    if record.get("fingerprint") != _fingerprint(job) or record["error"]:
         return None
-    whole = (checksum(folder.read(name) or b"") == digest for name, digest in run["files"].items())
-    return run if all(whole) else None
+    for name, digest in record["files"].items():
+        if checksum(folder.read(name) or b"") != digest:
+            return None
+    return record
 
 
-def _store(folder: Folder, point: str, name: str, job: Job, outcome: Outcome) -> dict[str, Any]:
-    files = outcome.files(f"runs/{point}/{name}.ipynb", f"runs/{point}/figures")
-    run = {
+def _store(folder: Folder, point: str, notebook: Notebook, job: Job, run: NotebookRun) -> _Record:
+    """Replace a point's files with those of this run, and return its record."""
+    files = run.files(f"runs/{point}/{notebook.name}.ipynb", f"runs/{point}/figures")
+    record = {
         "fingerprint": _fingerprint(job),
-        "parameters": outcome.parameters or storable(job.settings()),
-        "values": outcome.values,
-        "earlier": outcome.earlier,
-        "error": outcome.error,
-        "versions": outcome.versions,
+        "parameters": run.parameters or storable(job.settings()),
+        "values": run.values,
+        "earlier": run.earlier,
+        "error": run.error,
+        "versions": run.versions,
         "files": {path: checksum(content) for path, content in files.items()},
     }
-    files[f"runs/{point}/run.json"] = versioned_json(run)  # last, so that it vouches for the rest
+    # The record is written last, so a point that has one is complete.
+    files[f"runs/{point}/run.json"] = versioned_json(record)
     folder.write(files)
-    folder.prune(f"runs/{point}/", files)
-    return run
+    folder.prune(f"runs/{point}/", keep=files)
+    return record
 
 
-def _failures(runs: Mapping[str, Mapping[str, Any]]) -> list[str]:
+def _targets(notebook: Notebook, points: Iterable[str]) -> list[str]:
+    """The files that these points will need, as far as they are known before the run."""
+    names = "run.json", f"{notebook.name}.ipynb"
+    of_points = [f"runs/{point}/{name}" for point in points for name in names]
+    return ["results.csv", "sweep.json", *of_points]
+
+
+def _check_same_notebook(folder: Folder, notebook: Notebook) -> None:
+    summary = json.loads(folder.read("sweep.json") or "{}")
+    earlier = summary.get("notebook", notebook.name)
+    if earlier != notebook.name:
+        raise ValueError(f"--out holds a sweep of {quoted(earlier)}; choose another folder")
+
+
+def _failures(records: Mapping[str, _Record]) -> list[str]:
     """One message for each error, with the points that met it."""
-    points = defaultdict(list)
-    for point, run in runs.items():
-        points[run["error"]].append(point)
-    return [f"{listed(each)}: {error}" for error, each in points.items() if error]
+    points_by_error = defaultdict(list)
+    for point, record in records.items():
+        if record["error"]:
+            points_by_error[record["error"]].append(point)
+    return [f"{listed(points)}: {error}" for error, points in points_by_error.items()]
 
 
 def sweep(
@@ -231,40 +297,38 @@ def sweep(
     scheduler: str | None,
     timeout: float | None,
 ) -> Sweep:
+    """Run the notebook at each point of the grid that ``out`` lacks, and write the whole table."""
     notebook = Notebook.find(name)
-    jobs, skipped = _points(notebook, grid)
-
-    def own(points: Iterable[str]) -> list[str]:
-        files = "run.json", f"{notebook.name}.ipynb"
-        return [f"runs/{point}/{file}" for point in points for file in files]
-
+    jobs, skipped = _points(notebook, grid, timeout)
     with Folder.open(out) as folder:
-        earlier = json.loads(folder.read("sweep.json") or "{}").get("notebook", notebook.name)
-        if earlier != notebook.name:
-            raise ValueError(f"--out holds a sweep of {quoted(earlier)}; choose another folder")
-        folder.check_free(["results.csv", "sweep.json", *own(jobs)])
-        runs = {
-            point: run for point, job in jobs.items() if (run := _current_run(folder, point, job))
-        }
-        stale = {p: job._replace(timeout=timeout) for p, job in jobs.items() if p not in runs}
-        folder.check_writable(["results.csv", "sweep.json", *own(stale)])
+        _check_same_notebook(folder, notebook)
+        folder.check_free(_targets(notebook, jobs))
+        records, stale = {}, {}
+        for point, job in jobs.items():
+            if record := _reusable_record(folder, point, job):
+                records[point] = record
+            else:
+                stale[point] = job
+        folder.check_writable(_targets(notebook, stale))
+
         with run_all(stale, parallel, scheduler) as finished:
-            for point, outcome in finished:
-                runs[point] = _store(folder, point, notebook.name, jobs[point], outcome)
-        runs = {point: runs[point] for point in jobs}
+            for point, run in finished:
+                records[point] = _store(folder, point, notebook, jobs[point], run)
+
+        records = {point: records[point] for point in jobs}  # in the grid's order
+        table, renamed = results_table(records)
         summary = {
             "notebook": notebook.name,
             "points": list(jobs),
             "skipped": skipped,
             "versions": versions(),
         }
-        table, renamed = results_table(runs)
         folder.write({"results.csv": table, "sweep.json": versioned_json(summary)})
     return Sweep(
         ran=len(stale),
         reused=len(jobs) - len(stale),
-        failed=sum(bool(run["error"]) for run in runs.values()),
+        failed=len([record for record in records.values() if record["error"]]),
         skipped=skipped,
-        failures=_failures(runs),
-        warnings=notebook.left_behind(grid) + renamed,
+        failures=_failures(records),
+        warnings=notebook.warnings_for(grid) + renamed,
     )
