@@ -1,4 +1,9 @@
-"""The ``dirrep`` command. Each subcommand imports only what it needs."""
+"""The ``dirrep`` command.
+
+Each subcommand has a ``register`` function that adds its options, and a function that runs it and
+returns the exit code. That one imports what it needs, so that no command waits for the others'
+packages to load.
+"""
 
 import errno
 import io
@@ -14,15 +19,15 @@ from typing import Any, TextIO
 from .. import __version__
 from ..base._wording import command_line
 from . import _analyze, _batch, _screen
-from ._options import BAD_INPUT, INTERRUPTED, tell
+from ._options import BAD_INPUT, DONE, INTERRUPTED, tell
 
 _READER_LEFT = errno.EPIPE, errno.EINVAL  # the second is how Windows says it
 
 
-class Stream:
+class _Stream:
     """A standard stream that goes quiet when it fails, so that the command still finishes.
 
-    ``error`` keeps the failure, unless it was only a reader such as ``head`` having seen enough.
+    ``error`` keeps the failure, unless the reader has only stopped early, as ``head`` does.
     """
 
     def __init__(self, stream: TextIO | None) -> None:
@@ -59,43 +64,35 @@ __all__ = ["main"]
 
 
 def _parser() -> ArgumentParser:
-    main = ArgumentParser(
+    parser = ArgumentParser(
         prog="dirrep",
         description="Does an effect have the same sign in at least r of n studies?",
-        epilog="Exit codes: 0 done, 1 a claim or a notebook failed, 2 bad input or "
-        "an output that cannot be written.",
+        epilog="The exit code is 0 if all went well, 1 if a claim or a notebook failed, and 2 if "
+        "the input is bad or an output cannot be written.",
     )
-    main.add_argument("--version", action="version", version=f"dirrep {__version__}")
-    commands = main.add_subparsers(dest="command", required=True)
+    parser.add_argument("--version", action="version", version=f"dirrep {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
 
-    def command(name: str, summary: str) -> ArgumentParser:
+    def add_command(name: str, summary: str) -> ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     for module in _analyze, _screen, _batch:
-        module.register(command)
-    return main
+        module.register(add_command)
+    return parser
 
 
-def _terminated(*_: object) -> None:
+def _interrupt(*_: object) -> None:
+    """Handle SIGTERM as Ctrl-C, so that the command cleans up. The argument tells them apart."""
     raise KeyboardInterrupt("terminated")
 
 
-def _share_memory() -> None:
-    """Make the threads reuse what the others free, which takes a fifth off a screen's peak."""
-    from ctypes import CDLL
-
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "narenas:1")  # Polars reads this as it loads
-    if sys.platform == "linux":
-        with suppress(AttributeError):  # not every C library has it
-            CDLL(None).mallopt(-8, 1)  # M_ARENA_MAX, for NumPy
-
-
 def _run(argv: Sequence[str] | None) -> int:
+    """Run a subcommand, and turn the errors that a user can mend into messages."""
     args = _parser().parse_args(argv)
-    if argv is None:  # the process is ours, so a polite kill may be made to clean up like Ctrl-C
-        signal.signal(signal.SIGTERM, _terminated)
-        if args.command == "screen" and (os.cpu_count() or 1) <= 4:  # more would queue for it
-            _share_memory()
+    # A program that passes its own arguments to `main` keeps its signals and its allocator.
+    args.owns_process = argv is None
+    if args.owns_process:
+        signal.signal(signal.SIGTERM, _interrupt)
     try:
         # The commands print the warnings themselves.
         with command_line(), warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -113,17 +110,17 @@ def _run(argv: Sequence[str] | None) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
-    out = Stream(sys.stdout)
-    with redirect_stdout(out), redirect_stderr(Stream(sys.stderr)):
+    out = _Stream(sys.stdout)
+    with redirect_stdout(out), redirect_stderr(_Stream(sys.stderr)):
         try:
             code = _run(argv)
         except SystemExit:  # argparse has printed the help, or refused the arguments
             out.flush()
             if not out.error:
                 raise
-            code = 0
+            code = DONE
         out.flush()
         if out.error:
             tell("error", [f"standard output cannot be written: {out.error.strerror}"])
-            return code or BAD_INPUT
+            return BAD_INPUT if code == DONE else code
     return code

@@ -1,69 +1,155 @@
 """``dirrep screen``."""
 
+import os
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from ..base._arguments import level
 from ..genomics._procedures import PROCEDURES
-from ._options import Command, add_feature_reading, add_test, feature_options, given, tell
+from ..tables._layouts import FEATURE_COLUMNS
+from ._options import (
+    DONE,
+    HTML_SUFFIXES,
+    TEST_OPTIONS,
+    AddCommand,
+    add_reading_options,
+    add_report_option,
+    add_test_options,
+    given,
+    named_columns,
+    reading_options,
+    tell,
+)
 
-_TEST = "r", "procedure", "method", "correction", "tau", "correlated"
+_MOST_CORES_FOR_ONE_POOL = 4  # with more, the threads would queue for the one pool of memory
+_M_ARENA_MAX = -8  # glibc's number for the setting that limits its pools
+_PROGRESS = "{desc} {bar} {n}/{total} steps, {elapsed}"
 
 
-def register(command: Command) -> None:
-    screen = command("screen", "test many features across studies")
-    add = screen.add_argument
-    add("files", nargs="*", metavar="FILE", help="one file a study, or one matrix of z-scores")
-    add("--manifest", type=Path, metavar="FILE", help="a table of the files, with their settings")
-    add("-o", "--out", type=Path, required=True, help="a .csv, .tsv or .parquet file")
-    add("--keep-z", action="store_true", help="add each study's aligned z-score to that file")
-    add("--dropped", type=Path, metavar="FILE", help="list every row left out, with its reason")
-    add_test(screen, needs_r=True)
+def register(add_command: AddCommand) -> None:
+    parser = add_command("screen", "Test many features across studies.")
+    parser.set_defaults(run=_screen)
+    add = parser.add_argument
+    add(
+        "files",
+        nargs="*",
+        metavar="FILE",
+        help="Give one file per study, or one matrix of z-scores.",
+    )
+    add(
+        "--manifest",
+        type=Path,
+        metavar="FILE",
+        help="Take the files, and the settings of each, from this table.",
+    )
+    add(
+        "-o",
+        "--out",
+        type=Path,
+        required=True,
+        help="Write the results to this .csv, .tsv or .parquet file.",
+    )
+    add("--keep-z", action="store_true", help="Add each study's aligned z-score to the results.")
+    add(
+        "--dropped",
+        type=Path,
+        metavar="FILE",
+        help="List in this file every row that was left out, with the reason.",
+    )
+    add_test_options(parser, needs_r=True)
+    add_report_option(parser, "Also write a page that opens offline.")
     add(
         "--procedure",
         choices=PROCEDURES,
         default="bh",
-        help="the control across features (default: bh)",
+        help="Control the errors across features this way (default: bh).",
     )
-    add_feature_reading(screen)
-    screen.set_defaults(run=_screen)
+    add_reading_options(parser, FEATURE_COLUMNS).add_argument(
+        "--same-strand",
+        action="store_true",
+        help="Keep every A/T and C/G variant, because all the files report the same strand.",
+    )
+
+
+def _share_memory() -> None:
+    """Give all threads one pool of memory, which takes a fifth off a screen's peak.
+
+    Allocators usually keep a pool per thread, so one thread cannot reuse what another has freed.
+    This must run before Polars is imported. It changes the whole process, for good.
+    """
+    from ctypes import CDLL
+
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "narenas:1")  # for Polars, which has jemalloc
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # not every C library has mallopt
+            CDLL(None).mallopt(_M_ARENA_MAX, 1)  # for NumPy
+
+
+def _reader_options(args: Namespace) -> dict[str, Any]:
+    """The arguments of ``read_features``. A role may have another header in each file."""
+    from ..genomics._read import FEATURE_ROLES
+
+    options = given(args, "same_strand", "manifest")
+    for role, header in named_columns(args, FEATURE_COLUMNS, FEATURE_ROLES):
+        options.setdefault(role, []).append(header)
+    return options | reading_options(args)
+
+
+def _checked_outputs(args: Namespace, files: Sequence[str | Path]) -> list[Path]:
+    """The files to be written, once it is known that each can be, and that none is an input."""
+    from ..base._output import check_target
+    from ..genomics._result_tables import TABLE_SUFFIXES
+
+    inputs = [*files, args.manifest] if args.manifest else files
+    outputs: list[Path] = []
+    for target, suffixes in (
+        (args.out, TABLE_SUFFIXES),
+        (args.dropped, TABLE_SUFFIXES),
+        (args.report, HTML_SUFFIXES),
+    ):
+        if target:
+            check_target(target, [*inputs, *outputs], suffixes)
+            outputs.append(target)
+    return outputs
 
 
 def _screen(args: Namespace) -> int:
+    if args.owns_process and (os.cpu_count() or 1) <= _MOST_CORES_FOR_ONE_POOL:
+        _share_memory()  # before the imports below, which load Polars
+
     from tqdm import tqdm
 
-    from ..base._output import check_target, replacing
+    from ..base._output import replacing
     from ..genomics._features import check_testable
     from ..genomics._procedures import screen, settings
     from ..genomics._read import manifest_files, read_features
-    from ..genomics._result_tables import TABLE_SUFFIXES, write_dropped, write_screen
+    from ..genomics._result_tables import write_dropped, write_screen
     from ..genomics._summary import screen_text
 
+    # Reading can take minutes, so the options and the outputs are checked first.
     level(args.alpha)
     settings(args.r, args.procedure, args.method, args.correction, args.tau, bool(args.correlated))
     files = manifest_files(args.manifest) if args.manifest and not args.files else args.files
-    outputs = [(args.out, TABLE_SUFFIXES), (args.dropped, TABLE_SUFFIXES)]
-    taken = [*files, *filter(None, [args.manifest])]
-    written: list[Path] = []
-    for target, suffixes in *outputs, (args.report, (".html", ".htm")):
-        if target:
-            check_target(target, taken + written, suffixes)
-            written.append(target)
-    look = "{desc} {bar} {n}/{total} steps, {elapsed}"
-    with tqdm(
-        desc="reading", total=len(files) + 2, bar_format=look, disable=None, leave=False
-    ) as bar:
-        options = feature_options(args)
+    outputs = _checked_outputs(args, files)
+
+    steps = len(files) + 2  # each file, the test and the writing
+    with tqdm(desc="reading", total=steps, bar_format=_PROGRESS, disable=None, leave=False) as bar:
+        options = _reader_options(args)
         features = read_features(args.files or None, progress=lambda _: bar.update(), **options)
         tell("warning", features.warnings)
-        if args.dropped:  # it explains an error below, too
+        if args.dropped:  # written at once, since it also explains an error in the test
             write_dropped(args.dropped, features)
+
         bar.set_description_str("testing")
-        result = screen(features.z, **given(args, "alpha", *_TEST))
+        result = screen(features.z, **given(args, "procedure", *TEST_OPTIONS))
         if not result.tested:
             check_testable(features, args.r)
         bar.update()
+
         bar.set_description_str("writing")
         page = None
         if args.report:
@@ -75,5 +161,5 @@ def _screen(args: Namespace) -> int:
         with replacing(args.report) as partial:
             partial.write_bytes(page)
     print(screen_text(features, result))
-    print(f"Wrote {' and '.join(map(str, written))}", file=sys.stderr)
-    return 0
+    print(f"Wrote {' and '.join(map(str, outputs))}", file=sys.stderr)
+    return DONE
