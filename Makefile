@@ -4,13 +4,17 @@ UV := $(BIN)/python -m uv
 # Trust the certificates that pip trusts, which matters behind a company's proxy.
 export UV_SYSTEM_CERTS ?= 1
 
-.PHONY: book test test-install test-floors lint bench explore pins
+.PHONY: book test test-quick test-install test-floors lint bench explore pins
 
 book: .venv/installed
 	$(BIN)/python -m dirrep reproduce
 
 test: .venv/installed
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+
+# For work in progress: all but the tests that tests/conftest.py calls slow.
+test-quick: .venv/installed
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m 'not slow and not registry'
 
 test-install: .venv/installed
 	$(BIN)/python -m pytest --numprocesses 2 -m registry tests/test_package.py

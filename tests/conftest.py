@@ -17,6 +17,17 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+#: A test that needs one of these, even through another fixture, is slow. The book needs the wheel.
+SLOW_FIXTURES = {"wheel", "browser"}
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects by the marks
+def pytest_collection_modifyitems(items):
+    """Mark the slow tests. Any other that takes seconds, as a kernel does, has its own mark."""
+    for item in items:
+        if SLOW_FIXTURES.intersection(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def reference():
@@ -130,7 +141,7 @@ def visit(browser):
 
         page.route(lambda url: url.startswith("http") and "//127.0.0.1:" not in url, refuse)
         if isinstance(address, Path) and options.get("java_script_enabled", True):
-            page.on("pageerror", lambda error: problems.append(f"{address.name}: {error}"))
+            page.on("pageerror", lambda error: problems.append(f"{page.url}: {error}"))
             page.on("requestfailed", lambda request: problems.append(f"failed: {request.url}"))
             page.on("dialog", lambda dialog: (problems.append("a script ran"), dialog.dismiss()))
         page.goto(address.as_uri() if isinstance(address, Path) else address)
