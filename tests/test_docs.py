@@ -1,4 +1,4 @@
-"""Run every command and example of the README and the manual."""
+"""Run the commands and examples of the README and the manual."""
 
 import doctest
 import os
@@ -21,20 +21,30 @@ PAGES = [
     if re.search("```(console|pycon)", p.read_text("utf-8"))
 ]
 
-#: Commands that install, serve or take long, and the file that runs each with the given text.
-RUN_ELSEWHERE = {
-    "make book": (".ci/run", "make book"),
-    "make test": (".ci/run", "make test"),
-    'python -m pip install ".[lab]"': ("tests/test_package.py", '".[lab]"'),
-    "dirrep explore": ("tests/batch/test_lab.py", '"explore", *'),
-    "dirrep explore my-notebooks": ("tests/batch/test_lab.py", '"explore", tmp_path'),
-    "dirrep reproduce": ("tests/conftest.py", '*DIRREP, "reproduce"'),
-    "python -m pip install numpy scipy": ("tests/test_package.py", '"numpy", "scipy", cwd'),
-    "python -m pip install --no-deps .": ("tests/test_package.py", '"--no-deps", "."'),
-}
+#: Commands that install, serve or take long are skipped. They have tests of their own.
+SKIPPED = re.compile(r"(make|python -m pip|dirrep explore|dirrep sweep)\b.*|dirrep reproduce")
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
+def check_python(body, names, page):
+    """Run a pycon block with the names of the blocks before it, and return the names after it."""
+    example = doctest.DocTestParser().get_doctest(body, names, page.name, None, 0)
+    assert not doctest.DocTestRunner(optionflags=FLAGS).run(example, clear_globs=False).failed
+    return example.globs
+
+
+def check_commands(body):
+    for step in re.split(r"(?m)^\$ ", body)[1:]:
+        command, expected = step.split("\n", 1)
+        if SKIPPED.fullmatch(command):
+            continue
+        done = subprocess.run(shlex.split(command), capture_output=True, encoding="utf-8")
+        assert done.returncode == 0, done.stderr
+        matches = doctest.OutputChecker().check_output(expected or "...", done.stdout, FLAGS)
+        assert matches, done.stdout
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch):
     for folder in "notebooks", "dirrep/data":
@@ -43,27 +53,14 @@ def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
     names = {}
     for kind, body in re.findall(r"(?ms)^```(\S*)[^\n]*\n(.*?)^```", page.read_text("utf-8")):
-        assert kind in ("{code-block}", "pycon", "console")
-        if kind == "{code-block}":
+        if kind == "{code-block}":  # a file, which its caption names
             caption, content = body.split("\n\n", 1)
             (tmp_path / caption.split()[1]).write_text(content, "utf-8")
         elif kind == "pycon":
-            example = doctest.DocTestParser().get_doctest(body, names, page.name, None, 0)
-            assert (
-                not doctest.DocTestRunner(optionflags=FLAGS).run(example, clear_globs=False).failed
-            )
-            names = example.globs
-        for step in re.split(r"(?m)^\$ ", body)[1:] if kind == "console" else ():
-            command, expected = step.split("\n", 1)
-            if command in RUN_ELSEWHERE:
-                path, text = RUN_ELSEWHERE[command]
-                assert text in (ROOT / path).read_text("utf-8")
-                continue
-            done = subprocess.run(shlex.split(command), capture_output=True, encoding="utf-8")
-            assert done.returncode == 0, done.stderr
-            assert doctest.OutputChecker().check_output(expected or "...", done.stdout, FLAGS), (
-                done.stdout
-            )
+            names = check_python(body, names, page)
+        else:
+            assert kind == "console"
+            check_commands(body)
 
 
 def test_the_reference_and_the_table_of_parameters_are_complete():

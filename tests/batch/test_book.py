@@ -37,8 +37,10 @@ def test_the_bibliography_holds_just_what_is_cited():
 def test_every_page_renders_offline_at_desktop_and_phone_width(built, visit):
     pages = sorted(built.glob("html/[bn]*/*.html"))
     assert len(pages) > 20
+    page = visit(pages[0])  # one tab for all, since a new one would compile every script again
     for path in pages:
-        page = visit(path)
+        page.set_viewport_size({"width": 1280, "height": 720})
+        page.goto(path.as_uri())
         if page.locator(".math").count():
             page.wait_for_function("window.MathJax?.startup?.promise")
             page.evaluate("MathJax.startup.promise.then(() => document.fonts.ready).then(() => 0)")
@@ -61,7 +63,7 @@ def test_every_page_renders_offline_at_desktop_and_phone_width(built, visit):
             ".pst-scrollable-table-container",
             "all => all.filter(t => t.scrollWidth > t.clientWidth + 1).map(t => t.innerText)",
         )
-        page.close()
+        page.evaluate("document.fonts.ready.then(() => 0)")  # leaving would abort their requests
     assert sum(path.stat().st_size for path in built.glob("html/**/*") if path.is_file()) < 12e6
 
 

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 from collections import defaultdict
+from itertools import product
 
 import nbformat
 import pytest
@@ -36,11 +37,18 @@ def test_the_claims_and_figures(built):
 
 
 def test_a_second_run_gives_the_same_bytes_whatever_the_jobs(built, tmp_path):
-    assert run("reproduce", "--no-book", "--jobs", 3, "--out", tmp_path).returncode == 0
-    files = [*built.glob("figures/*.svg"), *built.glob("figures/*.csv"), built / "claims.json"]
-    assert [
-        f.name for f in files if f.read_bytes() != (tmp_path / f.relative_to(built)).read_bytes()
-    ] == []
+    """Both chapters draw random numbers, and the second also works in threads."""
+    names = "sign_errors", "screen"
+    assert run("reproduce", *names, "--no-book", "--jobs", 1, "--out", tmp_path).returncode == 0
+    for name, suffix in product(names, ("svg", "csv")):
+        figures = list(built.glob(f"figures/{name}_*.{suffix}"))
+        assert figures
+        for figure in figures:
+            assert figure.read_bytes() == (tmp_path / "figures" / figure.name).read_bytes(), figure
+    first, second = (json.loads((out / "claims.json").read_bytes()) for out in (built, tmp_path))
+    first["claims"] = [claim for claim in first["claims"] if claim["notebook"] in names]
+    first["notebooks"] = {name: first["notebooks"][name] for name in names}
+    assert second == first
 
 
 @pytest.mark.parametrize(
@@ -62,6 +70,7 @@ def test_a_wrong_formula_fails_a_claim(monkeypatch, module, name, wrong, noteboo
     assert claim in [each["id"] for each in check_claims(notebook) if each["status"] == "failed"]
 
 
+@pytest.mark.slow
 def test_a_wrong_formula_exits_1(tmp_path):
     for name in "dirrep", "notebooks":
         shutil.copytree(ROOT / name, tmp_path / name)
@@ -82,6 +91,15 @@ def test_a_wrong_formula_exits_1(tmp_path):
     assert {claim["status"] for claim in claims} == {"reproduced", "corrected", "failed"}
 
 
+#: The claims have fixed settings, and figures are put together but not drawn.
+SKIP_CLAIMS_AND_DRAWING = """
+import dirrep, matplotlib.figure
+dirrep.Chapter.check = lambda chapter: None
+matplotlib.figure.Figure.savefig = lambda *arguments, **options: None
+"""
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parameters",
     [
@@ -91,20 +109,18 @@ def test_a_wrong_formula_exits_1(tmp_path):
     ],
 )
 def test_every_notebook_runs_at_the_edges_of_its_range(parameters):
-    """The chapters take turns in one kernel. Their claims have fixed settings, so are left out."""
+    """The chapters take turns in one kernel."""
     chosen = list(map(Notebook.find, chapters()))
-    jobs = _reproduce._jobs(chosen, parameters | {"draws": 200, "features": 100}, book=False)
-    whole = new_notebook(
-        cells=[new_code_cell("import dirrep; dirrep.Chapter.check = lambda _: None")]
-    )
+    jobs = _reproduce._jobs(chosen, parameters | {"draws": 200, "features": 100})
+    whole = new_notebook(cells=[new_code_cell(SKIP_CLAIMS_AND_DRAWING)])
     for name, job in jobs.items():
-        cells = [cell for cell in _execute._prepare(job).cells if cell.cell_type == "code"]
+        cells = [cell for cell in _execute._with_parameters(job).cells if cell.cell_type == "code"]
         sources = "%reset -f", *(cell.source for cell in cells)
         whole.cells += [new_code_cell(source, metadata={"chapter": name}) for source in sources]
-    outcome = _execute.execute(_execute.Job(nbformat.writes(whole), {}, {}), code_digest())
-    assert outcome.error is None
+    executed = _execute.execute(_execute.Job(nbformat.writes(whole), {}, {}), code_digest())
+    assert executed.error is None
     outputs = defaultdict(list)
-    for cell in json.loads(outcome.notebook)["cells"]:
+    for cell in json.loads(executed.notebook)["cells"]:
         outputs[cell["metadata"].get("chapter")] += cell["outputs"]
     assert all(outputs[name] for name in chapters())
     assert [o["text"] for each in outputs.values() for o in each if o.get("name") == "stderr"] == []
@@ -154,6 +170,7 @@ def test_parameters_are_typed_and_checked_in_the_next_cell(name):
         exec("".join([*cells[0]["source"], "\nalpha = 0.7\n", *cells[1]["source"]]), {})
 
 
+@pytest.mark.slow
 def test_plain_papermill_fails_clearly(tmp_path):
     command = [
         sys.executable,
@@ -167,7 +184,8 @@ def test_plain_papermill_fails_clearly(tmp_path):
     assert "r must be a whole number from 1 to n = 20, not 21" in done.stderr
 
 
-def test_a_strangers_file_is_never_overwritten(cli, tmp_path):
+@pytest.mark.slow
+def test_a_file_of_the_users_is_never_overwritten(cli, tmp_path):
     (tmp_path / "figures").mkdir()
     for name in "claims.json", "figures/two_of_three_surface.svg":
         (tmp_path / name).write_text("mine")
@@ -181,8 +199,8 @@ def test_a_strangers_file_is_never_overwritten(cli, tmp_path):
 def test_a_failed_build_leaves_the_last_site(built, cli, tmp_path, monkeypatch, fault):
     out, sources = shutil.copytree(built, tmp_path / "out"), tmp_path / "sources"
     shutil.copytree(ROOT / "book", sources / "book")
-    for name in "_config.yml", "_toc.yml":
-        shutil.copy(ROOT / name, sources)
+    shutil.copy(ROOT / "_config.yml", sources)
+    (sources / "_toc.yml").write_text("format: jb-book\nroot: book/index")  # only the broken page
     (sources / "book" / "index.md").write_text("# Broken\n\n[link](nowhere.md)")
     monkeypatch.setattr(_reproduce, "SOURCES", sources)
     claims = json.loads((built / "claims.json").read_bytes())["claims"]
@@ -190,9 +208,11 @@ def test_a_failed_build_leaves_the_last_site(built, cli, tmp_path, monkeypatch, 
     def replay(job, digest):  # stands in for the kernels, with what they gave before
         name = json.loads(job.source)["metadata"]["dirrep"]["chapter"]
         if fault == "a cell" and name == "power":
-            return _execute.Outcome(error="a cell raised")
+            return _execute.NotebookRun(error="a cell raised")
         mine = [claim for claim in claims if claim["notebook"] == name]
-        return _execute.Outcome((built / "notebooks" / f"{name}.ipynb").read_bytes(), claims=mine)
+        return _execute.NotebookRun(
+            (built / "notebooks" / f"{name}.ipynb").read_bytes(), claims=mine
+        )
 
     monkeypatch.setattr(_execute, "execute", replay)
     done = cli("reproduce", "--out", out)

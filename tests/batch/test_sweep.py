@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 import zipfile
 from contextlib import contextmanager, suppress
@@ -17,6 +18,7 @@ from helpers import DIRREP, close, numbers, records, run, write_notebook
 from dirrep.batch import _execute, _sweep
 from dirrep.batch._folder import Folder
 from dirrep.batch._sweep import read_grid, results_table
+from dirrep.chapters import FIGURES_VARIABLE
 
 BODY = """
 import pathlib, sys, time
@@ -41,6 +43,7 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_a_real_sweep(cli, tmp_path):
     done = cli("sweep", "small_r", "--grid", "n=3,20", "--grid", "r=2,8", "--out", tmp_path)
     assert done.code == 0
@@ -57,6 +60,7 @@ def test_a_real_sweep(cli, tmp_path):
         assert len(list((tmp_path / row["folder"] / "figures").iterdir())) == 4
 
 
+@pytest.mark.slow
 def test_one_failure_does_not_stop_the_rest(cli, notebook, tmp_path):
     done = cli("sweep", notebook, "--grid", "x=1,0,2", "--out", tmp_path / "out")
     assert done.code == 1
@@ -74,6 +78,7 @@ def test_one_failure_does_not_stop_the_rest(cli, notebook, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_rerun_does_only_what_is_missing_or_stale(cli, notebook, tmp_path, monkeypatch):
     def ran(grid="x=1,2"):
         return int(cli("sweep", notebook, "--grid", grid, "--out", tmp_path / "out").out.split()[0])
@@ -93,9 +98,11 @@ def test_a_rerun_does_only_what_is_missing_or_stale(cli, notebook, tmp_path, mon
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGKILL"])
-def test_a_kill_in_mid_run(tmp_path, how, monkeypatch, once):
+@pytest.mark.slow
+def test_a_kill_in_mid_run(tmp_path, how, monkeypatch, once, cli):
     (temporary := tmp_path / "temporary").mkdir()
     monkeypatch.setenv("TMPDIR", str(temporary))
+    monkeypatch.setattr(tempfile, "tempdir", str(temporary))
     monkeypatch.chdir(tmp_path)
     notebook = write_notebook("mine.ipynb", "x = 1; gate = 'gate'", BODY)
     arguments = ["sweep", notebook, "--grid", "x=1,2,3,4", "--jobs", "2", "--out"]
@@ -127,12 +134,14 @@ def test_a_kill_in_mid_run(tmp_path, how, monkeypatch, once):
     ]
     assert not (out / "results.csv").exists()
     assert any(temporary.iterdir()) == (how == "SIGKILL")
-    assert "3 run, 1 up to date" in run(*arguments, out).stdout
+    resume = "sweep", notebook, "--grid", "x=1,2", "--out"  # one finished point, and one cut short
+    assert "1 run, 1 up to date" in cli(*resume, out).out
     assert list(temporary.iterdir()) == []
-    unbroken = once("unbroken", lambda folder: run(*arguments, folder))
+    unbroken = once("unbroken", lambda folder: cli(*resume, folder))
     assert (out / "results.csv").read_bytes() == (unbroken / "results.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_another_environments_kernel_is_ignored(notebook, tmp_path):
     kernel = tmp_path / "kernels" / "python3"
     kernel.mkdir(parents=True)
@@ -146,11 +155,11 @@ def test_another_environments_kernel_is_ignored(notebook, tmp_path):
 
 @contextmanager
 def dask_cluster(folder):
-    """Yield the address of a scheduler, and the process that holds it and starts its workers."""
+    """Yield the address of a scheduler, and the process that holds it and its workers."""
     script = (
         "import sys, distributed\n"
         "with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host='127.0.0.1', "
-        "dashboard_address=None) as cluster:\n"
+        "processes=False, protocol='tcp', dashboard_address=None) as cluster:\n"
         "    print(cluster.scheduler_address, flush=True); sys.stdin.read()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -162,6 +171,7 @@ def dask_cluster(folder):
         yield address, owner
 
 
+@pytest.mark.slow
 def test_losing_the_scheduler_fails_the_points_that_are_left(cli, notebook, tmp_path):
     (tmp_path / "gate").touch()
     arguments = ["sweep", notebook, "--grid", "x=1,2,-1", "--out", tmp_path / "out"]
@@ -187,14 +197,22 @@ def test_losing_the_scheduler_fails_the_points_that_are_left(cli, notebook, tmp_
     assert f"{statuses.count('done')} up to date, 0 skipped, 0 failed" in cli(*arguments).out
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_files(cli, tmp_path):
-    arguments = "sweep", "two_of_three", "--grid", "alpha=0.05,0.1", "--out"
+    body = (
+        "import os, pathlib\n"
+        f"figures = pathlib.Path(os.environ[{FIGURES_VARIABLE!r}])\n"
+        "for name in 'a.svg', 'a.csv': (figures / name).write_text(f'{name} of {x}')\n"
+        "record(inverse=1 / x)"
+    )
+    notebook = write_notebook(tmp_path / "mine.ipynb", "x = 1", body)
+    arguments = "sweep", notebook, "--grid", "x=2,3", "--out"
     with dask_cluster(tmp_path / "worker") as (address, _):
         remote = run(*arguments, "remote", "--scheduler", address, cwd=tmp_path)  # a relative path
     assert remote.returncode == 0, remote.stderr
     assert cli(*arguments, tmp_path / "local").code == 0
     files = [*(tmp_path / "local").rglob("*.csv"), *(tmp_path / "local").rglob("*.svg")]
-    assert len(files) == 9
+    assert len(files) == 5
     for path in files:
         assert (
             path.read_bytes()
@@ -206,6 +224,7 @@ def test_a_worker_with_other_code_refuses():
     assert "differs" in _execute.execute(_execute.Job("", {}, {}), "another digest").error
 
 
+@pytest.mark.slow
 def test_the_folder_is_guarded(cli, notebook, tmp_path):
     out = tmp_path / "out"
     with Folder.open(out):
@@ -223,6 +242,7 @@ def test_yaml_grids(save):
             read_grid([str(save(text, "grid.yml"))])
 
 
+@pytest.mark.slow
 def test_the_table_holds_the_values_that_the_notebook_used(tmp_path):
     parameters = (
         "import math\n"
@@ -301,6 +321,7 @@ def test_no_name_hides_a_value():
             assert not any(name.startswith("=") for name in header)
 
 
+@pytest.mark.slow
 def test_a_cell_that_hangs_or_dies_fails_only_its_point(cli, tmp_path):
     body = (
         "import os, signal, time\n"
@@ -323,6 +344,7 @@ def test_a_cell_that_hangs_or_dies_fails_only_its_point(cli, tmp_path):
     assert set(psutil.Process().children()) <= before
 
 
+@pytest.mark.slow
 def test_the_folders_of_the_first_release_open_whole(cli, tmp_path, monkeypatch):
     """The archive holds what 0.1.0 wrote for `sweep --grid x=1,2` and `reproduce --no-book`."""
     zipfile.ZipFile(Path(__file__).with_name("folders-0.1.0.zip")).extractall(tmp_path)

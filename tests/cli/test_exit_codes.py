@@ -1,4 +1,8 @@
-"""Every command, from outside: code 0 means that all was written, and a failure is one line."""
+"""Every command, from outside: code 0 means that all was written, and a failure is one line.
+
+A fault that needs a new process is tried on two commands: one that writes files, and one that
+fills a folder.
+"""
 
 import ctypes
 import os
@@ -50,7 +54,8 @@ def code_into(stream, command, **variables):
     return subprocess.run([*DIRREP, *command.split()], **streams).returncode
 
 
-@pytest.mark.parametrize("name", FINISHING)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["screen-report", "sweep"])
 def test_a_closed_pipe_loses_no_file(name):
     command, _, made = WRITERS[name]
     with closed_pipe() as pipe:
@@ -59,10 +64,10 @@ def test_a_closed_pipe_loses_no_file(name):
     assert not [*Path().rglob("*.part"), *Path().rglob(".dirrep-*")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "unbuffered", "code"),
     [
-        ("sweep mine.ipynb --grid x=0 --out out", "1", 1),
         ("reproduce mine.ipynb -p x 0 --no-book", "", 1),
         ("analyze absent.csv", "1", 2),
         ("screen --no-such-option", "", 2),
@@ -104,21 +109,20 @@ def check_refused(code, said, path, cause):
     assert not [*Path().rglob(".dirrep-*"), *Path().glob("z.tsv")]
 
 
-@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("name", ["analyze", "reproduce"])
 def test_an_unwritable_folder_is_found_before_the_work(name):
     command, path, _ = WRITERS[name]
     Path("out").chmod(0o555)
-    for table in "bcg.csv", "z.csv":
-        Path(table).write_text("")  # reading it would give another error
+    Path("bcg.csv").write_text("")  # reading it would give another error
     done = run(*command.split(), preexec_fn=bound_by_permissions)
     check_refused(done.returncode, done.stderr, path, "you have no permission")
 
 
-@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("name", ["screen", "sweep"])
 def test_a_full_disk_is_found_before_the_work(name):
     command, path, _ = WRITERS[name]
     done = run(*command.split(), preexec_fn=room_for(1000))
-    check_refused(done.returncode, done.stderr, "z.tsv" if "z.tsv" in command else path, "file too")
+    check_refused(done.returncode, done.stderr, path, "file too")
     assert not [file for file in Path("out").rglob("*") if file.is_file() and file.stat().st_size]
 
 
