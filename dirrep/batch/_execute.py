@@ -1,6 +1,8 @@
 """Run notebooks through papermill, on this interpreter or on a Dask cluster.
 
-A job and its result hold contents and not paths, so a worker needs no shared disk.
+A job and its result hold contents and not paths, so a worker needs no shared disk. Papermill and
+nbformat take seconds to load, so they are imported where they are used: a Dask scheduler imports
+this module, but runs nothing in it.
 """
 
 import json
@@ -13,8 +15,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-
-import nbformat
 
 from ..base._output import WriteError, temporary_folder
 from ..base._records import storable, versions
@@ -64,6 +64,8 @@ class NotebookRun:
 
 def _with_parameters(job: Job) -> Any:
     """The notebook with the job's values set, in the cell that papermill would add for them."""
+    import nbformat
+
     lines = [f"{name} = {source_of(value)}" for name, value in job.parameters.items()]
     computed = [name for name, value in job.settings().items() if isinstance(value, Computed)]
     if computed:
@@ -210,6 +212,8 @@ def _take_records(notebook: Any, run: NotebookRun) -> None:
 
 def _stored_form(notebook: Any, job: Job) -> bytes:
     """The executed notebook, without what is of no use once its kernel has gone."""
+    import nbformat
+
     for output in _outputs(notebook):
         output.get("data", {}).pop(_WIDGET, None)  # the explorer's HTML form takes its place
     metadata = notebook.metadata.papermill

@@ -16,7 +16,6 @@ from pathlib import Path
 from types import NoneType
 from typing import Any, NamedTuple
 
-import nbformat
 import numpy as np
 
 from ..base._records import storable
@@ -296,6 +295,8 @@ class Notebook:
     @classmethod
     def find(cls, name: str) -> "Notebook":
         """One of dirrep's notebooks by name, or any notebook by its path."""
+        import nbformat  # slow to load, and a kernel imports this module for `print_computed`
+
         path = _locate(name)
         try:
             source = path.read_text("utf-8-sig")
