@@ -142,14 +142,14 @@ def test_a_kill_in_mid_run(tmp_path, how, monkeypatch, once, cli):
 
 
 @pytest.mark.slow
-def test_another_environments_kernel_is_ignored(notebook, tmp_path):
+def test_another_environments_kernel_is_ignored(cli, notebook, tmp_path, monkeypatch):
     kernel = tmp_path / "kernels" / "python3"
     kernel.mkdir(parents=True)
     (kernel / "kernel.json").write_text(
         json.dumps({"argv": ["no-such-python"], "language": "python"})
     )
-    variables = {"JUPYTER_PATH": str(tmp_path)}
-    run("sweep", notebook, "--grid", "x=1", "--out", tmp_path / "out", env=os.environ | variables)
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+    cli("sweep", notebook, "--grid", "x=1", "--out", tmp_path / "out")
     assert records(tmp_path / "out" / "results.csv")[0]["python"] == sys.executable
 
 
@@ -228,7 +228,7 @@ def test_a_worker_with_other_code_refuses():
 def test_the_folder_is_guarded(cli, notebook, tmp_path):
     out = tmp_path / "out"
     with Folder.open(out):
-        assert "another dirrep run" in run("sweep", notebook, "--grid", "x=1", "--out", out).stderr
+        assert "another dirrep run" in cli("sweep", notebook, "--grid", "x=1", "--out", out).err
     (out / "results.csv").write_text("mine")
     assert cli("sweep", notebook, "--grid", "x=1", "--out", out).code == 2
     assert (out / "results.csv").read_text() == "mine"
@@ -243,7 +243,7 @@ def test_yaml_grids(save):
 
 
 @pytest.mark.slow
-def test_the_table_holds_the_values_that_the_notebook_used(tmp_path):
+def test_the_table_holds_the_values_that_the_notebook_used(cli, tmp_path):
     parameters = (
         "import math\n"
         "draws = 10**4\n"
@@ -262,15 +262,15 @@ def test_the_table_holds_the_values_that_the_notebook_used(tmp_path):
     )
     notebook = write_notebook(tmp_path / "mine.ipynb", parameters, body)
     grid = "--grid", "draws=5,70", "--grid", "n=3"
-    done = run("sweep", notebook, *grid, "--out", tmp_path)
-    assert done.returncode == 0
+    done = cli("sweep", notebook, *grid, "--out", tmp_path)
+    assert done.code == 0
     assert (tmp_path / "results.csv").read_text().splitlines() == [
         "draws,r,n,angle,half,limit,parameter_status,status,"
         "twice,result_n,result_folder,step,ratio,earlier_step,folder",
         f'5,3,3,{math.pi / 2},5000,-inf,mine,done,10,4,-1,2,-inf,[1],"runs/draws=5,n=3"',
         f'70,3,3,{math.pi / 2},5000,-inf,mine,done,140,4,-1,2,-0.5,[1],"runs/draws=70,n=3"',
     ]
-    said = [line for line in done.stderr.splitlines() if not line.startswith("[")]
+    said = [line for line in done.err.splitlines() if not line.startswith("[")]
     assert said[0].startswith("warning: half does not follow draws")
     assert [line.split("'")[-2] for line in said[1:]] == [
         "parameter_status",
