@@ -109,6 +109,7 @@ def check_refused(code, said, path, cause):
     assert not [*Path().rglob(".dirrep-*"), *Path().glob("z.tsv")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["analyze", "reproduce"])
 def test_an_unwritable_folder_is_found_before_the_work(name):
     command, path, _ = WRITERS[name]
@@ -118,6 +119,7 @@ def test_an_unwritable_folder_is_found_before_the_work(name):
     check_refused(done.returncode, done.stderr, path, "you have no permission")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["screen", "sweep"])
 def test_a_full_disk_is_found_before_the_work(name):
     command, path, _ = WRITERS[name]
