@@ -5,11 +5,10 @@ import os
 import re
 import shlex
 import shutil
-import subprocess
 import sysconfig
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, call
 
 import dirrep
 from dirrep.batch._notebook import Notebook
@@ -33,20 +32,27 @@ def check_python(body, names, page):
     return example.globs
 
 
-def check_commands(body):
+def output_of(command, cli):
+    """What a command prints. dirrep's own run in this process, which has their imports loaded."""
+    program, *arguments = shlex.split(command)
+    if program != "dirrep":
+        return call(program, *arguments, cwd=".")
+    done = cli(*arguments)
+    assert done.code == 0, done.err
+    return done.out
+
+
+def check_commands(body, cli):
     for step in re.split(r"(?m)^\$ ", body)[1:]:
         command, expected = step.split("\n", 1)
-        if SKIPPED.fullmatch(command):
-            continue
-        done = subprocess.run(shlex.split(command), capture_output=True, encoding="utf-8")
-        assert done.returncode == 0, done.stderr
-        matches = doctest.OutputChecker().check_output(expected or "...", done.stdout, FLAGS)
-        assert matches, done.stdout
+        if not SKIPPED.fullmatch(command):
+            output = output_of(command, cli)
+            assert doctest.OutputChecker().check_output(expected or "...", output, FLAGS), output
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples(page, tmp_path, monkeypatch):
+def test_examples(page, cli, tmp_path, monkeypatch):
     for folder in "notebooks", "dirrep/data":
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
@@ -60,7 +66,7 @@ def test_examples(page, tmp_path, monkeypatch):
             names = check_python(body, names, page)
         else:
             assert kind == "console"
-            check_commands(body)
+            check_commands(body, cli)
 
 
 def test_the_reference_and_the_table_of_parameters_are_complete():
