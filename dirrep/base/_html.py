@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from html import escape
-from importlib.resources import files
 from numbers import Integral, Real
 from pathlib import Path
 
@@ -50,19 +49,6 @@ def table(columns: Mapping[str, Iterable[object]], fold: str = "") -> str:
 def figure(image: str, caption: str) -> str:
     """An image tag, which is not escaped, with its caption."""
     return _BOX.format(f"<figure>{image}<figcaption>{text(caption)}</figcaption></figure>")
-
-
-def page(title: str, body: Iterable[str]) -> bytes:
-    """One file that needs nothing else, and may neither fetch nor run anything."""
-    css = files(__package__).joinpath("page.css").read_text("utf-8")
-    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-        f"<title>{text(title)}</title><style>{css}</style></head>"
-        f"<body><main>{''.join(body)}</main></body></html>\n"
-    ).encode()
 
 
 def render(template: str, **fields: object) -> str:
