@@ -36,6 +36,10 @@ def between(name: str, value: object, low: float, high: float, *, closed: bool =
     return number
 
 
+#: The levels that the sliders of the explorers and of the calculator offer.
+LEVELS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.2)
+
+
 def level(alpha: object) -> float:
     """Check a level. The theorems are for levels below 1/2."""
     return between("alpha", alpha, 0, 0.5)

@@ -17,7 +17,6 @@ from ..stats._power import common_effect, cutoff, outcomes, sample_saved
 from ..stats._size import limit_sizes, study_tail
 from ..stats.theory import factor_status
 
-LEVELS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.2)  # the positions of the slider for α
 _POWER = 0.8  # the usual aim when a study is planned
 _ERROR_TOP = 2.2  # the top of an error's axis, in units of α: just above the line at 2α
 _POWER_TOP = 1.02  # so that a curve along 1 is not cut in half

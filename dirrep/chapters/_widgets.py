@@ -16,9 +16,9 @@ import ipywidgets as widgets
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ..base._arguments import design, level, whole
+from ..base._arguments import LEVELS, design, level, whole
 from ..base._style import Picture, image_tag, reference_line, styled
-from ._explorers import LEVELS, NULL_SPACE, POWER, TYPE1_ERROR, Explorer, Frame
+from ._explorers import NULL_SPACE, POWER, TYPE1_ERROR, Explorer, Frame
 
 _SLIDER_END = 30  # of the slider for n; a saved page holds every frame up to here
 _HEIGHT_UNITS = 1000  # heights are stored in thousandths of the axis, well under a pixel

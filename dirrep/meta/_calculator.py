@@ -8,8 +8,8 @@ import numpy as np
 
 from .. import __version__
 from ..base import _html
+from ..base._arguments import LEVELS
 from ..base._references import INDEPENDENT, SOFTWARE, Sentence, with_references
-from ..chapters._explorers import LEVELS
 from ..stats._combine import METHODS
 from ..stats._corrections import Rule, rule
 from ..stats.theory import threshold
