@@ -165,6 +165,18 @@ def _adafilter_in_one_pass(rows: Array, r: int, test: Settings, chosen: "Adjustm
     return _Run(log_p, chosen.adjust(log_p, log_filter), direction, n)
 
 
+def _cofilter_in_one_pass(rows: Array, r: int, test: Settings, chosen: "Adjustment") -> _Run:
+    """Result J: run the conditional filter once, on the smaller of the one-sided p-values."""
+
+    def formula(ordered: Array) -> list[Array]:
+        sides = both_sides(ordered, r, test.method, test.tau)
+        log_p, direction, _ = outcome(sides, len(ordered), r, test)
+        return [log_p, direction, np.minimum(sides.positive, sides.negative)]
+
+    (log_p, direction, log_smaller), n = map_sorted(formula, rows, r, outputs=3)
+    return _Run(log_p, chosen.adjust(log_smaller), direction, n)
+
+
 class OnePass(NamedTuple):
     """The form of a filtering procedure that covers both directions in one run, at level alpha.
 
@@ -176,6 +188,7 @@ class OnePass(NamedTuple):
     original: str  #: The published procedure, as the subject of a sentence.
     values: str  #: What it adjusts.
     proof: str  #: The result that makes it valid.
+    needs_majority: bool = False  #: That result needs 2r ≥ n + 1, for every feature's n.
 
 
 class Adjustment(NamedTuple):
@@ -190,16 +203,29 @@ class Adjustment(NamedTuple):
     #: A filtering procedure fixes the method, and runs once per direction by default.
     method: Method | None = None
     takes_filter_values: bool = False  #: They are the second argument of ``adjust``.
-    one_pass: OnePass | None = None
+    one_pass: OnePass | None = None  #: Every filtering procedure has such a form.
 
     @property
     def is_filter(self) -> bool:
         return self.method is not None
 
+    def runs_once(self, correction: Correction, largest_n: int, r: int) -> bool:
+        """Whether one run covers both directions, for features with up to so many studies."""
+        if self.one_pass is None:
+            return True
+        proved = 2 * r >= largest_n + 1 or not self.one_pass.needs_majority
+        return correction == "sharpest" and proved
+
 
 _ANY = "under any dependence between features"
 _SIGNS = "A wrong declared sign counts as an error"
 _ADAFILTER = Sentence("AdaFilter (Wang et al. 2022)", ("wang2022",))
+_COFILTER_PROMISE = (
+    "controls the false discovery rate if the features are independent and the one-sided "
+    "p-values meet the hazard rate conditions of Dickhaus et al. (2026); its basic guarantee is "
+    "for uniform null p-values, which an effect of the opposite sign does not give. "
+    f"{_SIGNS} under those conditions"
+)
 _result_h = partial(
     OnePass,
     run=_adafilter_in_one_pass,
@@ -273,12 +299,17 @@ PROCEDURES: dict[Procedure, Adjustment] = {
     "cofilter": Adjustment(
         label="The conditional filter",
         cited=Sentence("the conditional filter of Dickhaus et al. (2026)", ("dickhaus2026",)),
-        promise="controls the false discovery rate if the features are independent and the "
-        "one-sided p-values meet the hazard rate conditions of Dickhaus et al. (2026); its basic "
-        "guarantee is for uniform null p-values, which an effect of the opposite sign does not "
-        f"give. {_SIGNS} under those conditions",
+        promise=_COFILTER_PROMISE,
         adjust=cofilter,
         method="fisher",
+        one_pass=OnePass(
+            run=_cofilter_in_one_pass,
+            promise=_COFILTER_PROMISE,
+            original="The procedure of Dickhaus et al. (2026)",
+            values="the smaller of Fisher's one-sided p-values",
+            proof=OURS.format("J"),
+            needs_majority=True,
+        ),
     ),
 }
 
@@ -286,7 +317,10 @@ PROCEDURES: dict[Procedure, Adjustment] = {
 def _run(rows: Array, r: int, test: Settings, chosen: Adjustment) -> _Run:
     if not chosen.is_filter:
         return _adjust_directional(rows, r, test, chosen)
-    if chosen.one_pass and test.correction == "sharpest":
+    largest_n = rows.shape[1]
+    if test.correction == "sharpest" and not chosen.runs_once("sharpest", largest_n, r):
+        largest_n -= int(np.isnan(rows).sum(axis=1).min())  # every feature may lack some studies
+    if chosen.one_pass and chosen.runs_once(test.correction, largest_n, r):
         return chosen.one_pass.run(rows, r, test, chosen)
     return _once_per_direction(rows, r, test, chosen)
 
@@ -364,7 +398,7 @@ class Screen(Tabular):
     @property
     def one_pass(self) -> bool:
         """False if the procedure ran once per direction, at alpha/2."""
-        return not self._adjustment.is_filter or self.correction == "sharpest"
+        return self._adjustment.runs_once(self.correction, int(np.max(self.n)), self.r)
 
     @property
     def log10_pvalue(self) -> Array:
@@ -383,6 +417,8 @@ class Screen(Tabular):
         promise = chosen.promise
         if not self.one_pass:
             factor = "It runs once per direction at α/2 (Owen 2009)."
+            if self.correction == "sharpest":
+                factor += " One pass is proved only where 2r ≥ n + 1 for every feature."
         elif chosen.one_pass:
             promise = chosen.one_pass.promise
             factor = (
@@ -421,22 +457,18 @@ def settings(
             f"{spoken('--method', 'method')} must be {chosen.method!r} for {procedure!r}, "
             f"not {method!r}"
         )
-    if chosen.one_pass:
-        allowed, or_else = ["double", "sharpest"], " or in one pass"
-    else:
-        allowed, or_else = ["double"], ""
-    if correction not in (None, *allowed):
+    if correction not in (None, "double", "sharpest"):
         raise ValueError(
-            f"{spoken('--correction', 'correction')} must be {' or '.join(map(repr, allowed))} "
-            f"for {procedure!r}, not {correction!r}: it runs once per direction at alpha/2"
-            f"{or_else}, and nothing else is proved"
+            f"{spoken('--correction', 'correction')} must be 'double' or 'sharpest' for "
+            f"{procedure!r}, not {correction!r}: it runs once per direction at alpha/2 or in one "
+            "pass, and nothing else is proved"
         )
     if chosen.takes_filter_values and r < 2:
         raise ValueError(
             f"{spoken('-r', 'r')} must be at least 2 for {procedure!r}, which filters on r - 1 "
             "studies"
         )
-    return Settings(chosen.method, correction or "double", tau)
+    return Settings(chosen.method, correction or "double", tau).checked()
 
 
 def screen(
@@ -465,8 +497,9 @@ def screen(
             and run once per direction at alpha/2.
         method: As in :func:`directional_test`; Bonferroni unless the procedure fixes it.
         correction: As in :func:`directional_test`; published unless the procedure fixes it.
-            ``"sharpest"`` runs AdaFilter in one pass (Result H). That can lose under the
-            family-wise error rate, so choose before seeing the data.
+            ``"sharpest"`` runs AdaFilter in one pass (Result H), and the conditional filter too if
+            2r ≥ n + 1 (Result J). One pass usually finds more, but it can find fewer, so choose
+            before seeing the data.
         tau: Where the truncated product cuts off.
         axis: The axis along which the studies lie.
         correlated: As in :func:`directional_test`. The three filtering procedures refuse it.

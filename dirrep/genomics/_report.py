@@ -233,9 +233,9 @@ def _rerun(
 
 
 def _filter_runs(features: Features, result: Screen) -> Table | None:
-    """The discoveries in two passes and in one, if the procedure is a filter with both forms."""
+    """The discoveries in two passes and in one, if the procedure is a filter that can do both."""
     chosen = result._adjustment
-    if chosen.one_pass is None:
+    if chosen.one_pass is None or not replace(result, correction="sharpest").one_pass:
         return None
     rows: dict[Correction, str] = {
         "double": "once per direction, at α/2",

@@ -14,6 +14,7 @@ F. At levels up to 0.199, Fisher needs none when r > (n + 1)/2, and less than tw
 G. Result C holds for correlated normal scores too, unless r = n.
 H. AdaFilter can screen both signs in one pass (in ``genomics``).
 I. A confidence bound on the effect size that r studies reach (in ``meta``).
+J. The conditional filter can screen both signs in one pass when 2r ≥ n + 1 (in ``genomics``).
 """
 
 import math
