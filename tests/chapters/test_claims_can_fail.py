@@ -68,6 +68,12 @@ FAULTS = {
         "screen", altered("adjusted_pvalue", lambda p: p / 2), "screen-two-runs",
     ),
     "the screen reverses its signs": ("screen", altered("direction", np.negative), "screen-fdr"),
+    "the conditional filter's one pass is two runs": (
+        "screen", instead({"procedure": "cofilter"}, correction="double"), "result-j",
+    ),
+    "the conditional filter's two runs are not halved": (
+        "screen", altered("adjusted_pvalue", lambda p: p / 2), "result-j-adjusted",
+    ),
     "one pass is two runs": (
         "screen", instead({"correction": "sharpest"}, correction="double"), "result-h-adjusted",
     ),

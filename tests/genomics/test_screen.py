@@ -119,3 +119,48 @@ def test_the_error_rate_holds_with_wrong_signs_counted(procedure, r):
         familywise = procedure in ("bonferroni", "holm", "adafilter-fwer")
         errors.append(false > 0 if familywise else false / max(found.discoveries, 1))
     assert 0 < np.mean(errors) <= alpha + 3 * stats.sem(errors)
+
+
+def cofilter_in_one_pass(z, r):
+    """Result J's procedure, feature by feature, with SciPy's own Fisher and Benjamini-Hochberg."""
+    sides = np.full((len(z), 2), np.nan)
+    for row, scores in zip(sides, z, strict=True):
+        scores = scores[~np.isnan(scores)]
+        if len(scores) >= r:
+            tails = (np.sort(stats.norm.sf(sign * scores))[r - 1 :] for sign in (1, -1))
+            row[:] = [stats.combine_pvalues(p).pvalue for p in tails]
+    smaller = sides.min(axis=1)
+    adjusted, kept = np.where(np.isnan(smaller), np.nan, 1), smaller <= 0.1
+    adjusted[kept] = stats.false_discovery_control(smaller[kept] / 0.1)
+    return adjusted, np.where(sides[:, 0] < sides[:, 1], 1, -1)
+
+
+@pytest.mark.parametrize("r", [3, 4, 5])
+def test_the_conditional_filter_runs_in_one_pass_for_a_majority(z, r):
+    found = screen(z, r, procedure="cofilter", correction="sharpest")
+    adjusted, direction = cofilter_in_one_pass(z, r)
+    assert found.one_pass and "one pass" in found.reason and "Result J" in found.reason
+    assert found.adjusted_pvalue == close(adjusted)
+    assert (found.reject_positive == (adjusted <= 0.05) & (direction > 0)).all()
+    assert (found.reject_negative == (adjusted <= 0.05) & (direction < 0)).all()
+    assert found.reject_positive.any() and found.reject_negative.any()
+
+
+def test_below_a_majority_the_conditional_filter_runs_once_per_direction(z):
+    found = screen(z, 2, procedure="cofilter", correction="sharpest")
+    assert not found.one_pass and "Result J" not in found.reason
+    assert "once per direction" in found.reason and "2r ≥ n + 1" in found.reason
+    assert found.adjusted_pvalue == close(screen(z, 2, procedure="cofilter").adjusted_pvalue)
+
+
+def test_the_majority_is_of_the_studies_that_a_feature_has(z):
+    three_each = z[np.isfinite(z).sum(axis=1) <= 3]
+    found = screen(three_each, 2, procedure="cofilter", correction="sharpest")
+    assert found.one_pass
+    assert found.adjusted_pvalue == close(cofilter_in_one_pass(three_each, 2)[0])
+
+
+@pytest.mark.parametrize("procedure", PROCEDURES)
+def test_tau_is_checked_for_every_procedure(procedure):
+    with pytest.raises(ValueError, match="tau must be a number"):
+        screen([[3, 3]], 2, procedure=procedure, tau="x")

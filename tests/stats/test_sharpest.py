@@ -180,7 +180,7 @@ def test_what_needs_independence_is_refused(call):
         (lambda: directional_test([1, 2], 2, correlated="no"), "correlated must be True or False"),
         (lambda: directional_test([1, 2], 2, correlated=0.3), "correlated must be True or False"),
         (lambda: directional_test([1, 2], 2, alternative="up"), "alternative must be one of"),
-        (lambda: screen([[1, 2]], 2, procedure="cofilter", correction="sharpest"), "be 'double' "),
+        (lambda: screen([[1, 2]], 2, procedure="cofilter", correction="none"), "be 'double' "),
         (lambda: screen([[1, 2]], 2, procedure="adafilter-fdr", correction="sharp"), "'sharpest'"),
     ],
 )

@@ -1,4 +1,4 @@
-"""Checks of the procedures across features, and of Result H.
+"""Checks of the procedures across features, and of Results H and J.
 
 The adjusted p-values here are written straight from their definitions, by comparing every pair of
 features. They share no code with ``screen``.
@@ -45,25 +45,33 @@ def _adafilter(selection: Array, filters: Array) -> dict[Procedure, Array]:
     return {"adafilter-fwer": count * selection, "adafilter-fdr": _step_up(selection, count)}
 
 
+def _fisher_for_negative(z: Array, r: int) -> Array:
+    """Fisher's one-sided partial conjunction p-value for r negative effects."""
+    m = np.isfinite(z).sum(axis=1) - r + 1
+    p = np.sort(special.ndtr(z))
+    return np.asarray(special.gammaincc(m, -np.nansum(np.log(p[:, r - 1 :]), axis=1)))
+
+
+def _cofilter(p: Array) -> Array:
+    """The conditional filter keeps the p-values up to 0.1, and divides them by that."""
+    adjusted, kept = np.ones(len(p)), p <= 0.1
+    adjusted[kept] = _step_up(p[kept] / 0.1, kept.sum())
+    return adjusted
+
+
 def _one_sided_run(z: Array) -> dict[Procedure, Array]:
     """The filtering procedures' adjusted values for negative effects, at r = 2."""
     m = np.isfinite(z).sum(axis=1) - 1
     p = np.sort(special.ndtr(z))
     adjusted = _adafilter(selection=m * p[:, 1], filters=m * p[:, 0])
-
-    cutoff = 0.1  # the conditional filter keeps the p-values up to this one
-    fisher = special.gammaincc(m, -np.nansum(np.log(p[:, 1:]), axis=1))
-    kept = fisher <= cutoff
-    adjusted["cofilter"] = np.ones(len(z))
-    adjusted["cofilter"][kept] = _step_up(fisher[kept] / cutoff, kept.sum())
-    return adjusted
+    return adjusted | {"cofilter": _cofilter(_fisher_for_negative(z, 2))}
 
 
-def _gap_from_screen(adjusted: dict[Procedure, Array], **options: Any) -> float:
-    """How far the screen of the eighty features, at r = 2, is from these adjusted values."""
+def _gap_from_screen(adjusted: dict[Procedure, Array], r: int = 2, **options: Any) -> float:
+    """How far the screen of the eighty features is from these adjusted values."""
     gaps = []
     for procedure, expected in adjusted.items():
-        found = screen(_features(), 2, procedure=procedure, **options)
+        found = screen(_features(), r, procedure=procedure, **options)
         gaps.append(found.adjusted_pvalue - np.minimum(expected, 1))
     return float(np.abs(gaps).max())
 
@@ -122,6 +130,36 @@ def _result_h_fdr() -> float:
     return _false_share("adafilter-fdr")
 
 
+@claim("result-j", "adafilter", equals=0.2, tolerance=0.012, basis="simulation")  # 4 errors
+def _result_j() -> float:
+    """Result J: the conditional filter in one pass, at α = 0.4, for 3 of 4 studies. There are
+    20,000 replicating features, and 200,000 at their worst null point, of which a tenth pass the
+    cut. So the share of discoveries that are false or have the wrong sign is α/2.
+    """
+    generator = np.random.default_rng(SEED)
+    replicating = np.arange(220_000) < 20_000
+    sign = generator.choice([-1, 1], len(replicating))
+    means = np.where(replicating[:, None], [9, 9, 9, 9], [40, 40, 0, 0])
+    z = generator.normal(sign[:, None] * means)
+    found = screen(z, 3, alpha=0.4, procedure="cofilter", correction="sharpest")
+    correct = found.reject & replicating & (found.direction == sign)
+    return float(1 - np.sum(correct) / found.discoveries)
+
+
+@claim("result-j-adjusted", "adafilter", equals=0)
+def _result_j_adjusted() -> float:
+    """With the sharpest correction, the conditional filter runs in one pass at r = 4, and once per
+    direction at r = 3. Largest gap from those definitions, on 80 features in five or six studies.
+    """
+    z = _features()
+    one_pass = _cofilter(np.minimum(_fisher_for_negative(z, 4), _fisher_for_negative(-z, 4)))
+    two_runs = 2 * np.minimum(*(_cofilter(_fisher_for_negative(side, 3)) for side in (z, -z)))
+    return max(
+        _gap_from_screen({"cofilter": one_pass}, 4, correction="sharpest"),
+        _gap_from_screen({"cofilter": two_runs}, 3, correction="sharpest"),
+    )
+
+
 @claim("screen-fdr", "screen", equals=0.1, tolerance=four_errors(0.1), basis="simulation")
 def _screen_fdr() -> float:
     """Benjamini–Hochberg on exact p-values at α = 0.2, with half of 200,000 features at their worst
@@ -149,7 +187,7 @@ def _screen_adjusted() -> float:
 
 @claim("screen-two-runs", "screen", equals=0)
 def _screen_two_runs() -> float:
-    """By default, AdaFilter and the conditional filter run once a direction at α/2. Largest gap
+    """By default, AdaFilter and the conditional filter run once per direction at α/2. Largest gap
     from their definitions on those features.
     """
     z = _features()
