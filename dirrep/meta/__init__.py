@@ -8,6 +8,7 @@ Reading a table
     ``_read``           ``read_studies``
     ``_columns``        which column has which role
     ``_rows``           which rows are studies
+    ``_exact``          where an exact test replaces the usual z
 
 Follow-up statistics, which need only NumPy and ``scipy.special``
     ``_effects``        the average effect, and the effect size that r studies reach

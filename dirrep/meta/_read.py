@@ -24,6 +24,7 @@ from ..tables._roles import Roles, assign, check_roles, named_columns, recognise
 from ..tables.files import MEGABYTE, Grid, Request, Source, contents, open_grid, source_name
 from . import _revman
 from ._columns import by_contents, check_lost_signs, study_cells
+from ._exact import exact_scores, warn_of_tiny_arms
 from ._rows import Rows, studies_among, study_rows, warn_of_labels
 from ._studies import Studies
 
@@ -32,6 +33,7 @@ MAX_STUDIES = 10_000
 _MOST_ROWS = 20 * MAX_STUDIES  # a file may hold many outcomes
 STUDY_ROLES = ["study", *sorted(NUMERIC - {"is_ratio", "p_up", "p_down"}), "interval"]
 _RATIOS = {"log ratio", *(name for name in DATA["measures"] if name.startswith("log "))}
+_PETO = "log Peto odds ratio"
 _FITS_PER_MISFIT = 4  # raw data name the measure only if they reproduce over 80% of the estimates
 _EXAMPLES = {
     "bcg": ("tuberculosis", ("BCG vaccine", "control")),
@@ -130,6 +132,16 @@ def _effects(chosen: Choice, declared: pl.Series) -> _Effects:
     return _Effects(effect[kept], se[kept], measures.pop())
 
 
+def _from_observed_minus_expected(chosen: Choice) -> bool:
+    """Whether some study's estimate is (O - E) / V, or a printed number that equals it."""
+    return any(
+        (effect_gap(used.span, other.span)[rows] <= FIT).any()
+        for used, rows in chosen.parts()
+        for other in chosen.readings
+        if "oe" in other.route.roles
+    )
+
+
 def _result(chosen: Choice, rows: Rows, roles: Roles, declared: pl.Series) -> Studies:
     """The rows that have a reading, as studies with an account of how they were read."""
     grid, notes, kept = roles.grid, rows.notes, chosen.used >= 0
@@ -139,10 +151,11 @@ def _result(chosen: Choice, rows: Rows, roles: Roles, declared: pl.Series) -> St
         columns["study"] = grid.headers[rows.label]
     opening = f"Layout: {roles.layout.name}. {labels_from}; {chosen.how()}."
     effects, df = _effects(chosen, declared), chosen.field("df")[kept]
+    z, exact = exact_scores(chosen, notes)
     first = rows.frame.row(0, named=True)
     return Studies(
         labels=tuple(rows.frame["label"]),
-        z=chosen.field("z")[kept] + 0.0,  # this turns -0.0 into 0.0
+        z=z[kept] + 0.0,  # this turns -0.0 into 0.0
         estimate=effects.estimate,
         se=effects.se,
         measure=effects.measure,
@@ -155,6 +168,8 @@ def _result(chosen: Choice, rows: Rows, roles: Roles, declared: pl.Series) -> St
         df=np.where(np.isnan(df), np.inf, df) if np.isfinite(df).any() else None,
         outcome=first["title"],
         arms=(first["arm1"], first["arm2"]) if first["arm1"] and first["arm2"] else None,
+        exact=exact[kept] if exact.any() else None,
+        peto=effects.measure == _PETO or _from_observed_minus_expected(chosen),
     )
 
 
@@ -202,6 +217,7 @@ def _studies(
     _check_count(len(rows.frame), MAX_STUDIES)
     chosen = chosen._replace(used=np.where(kept, chosen.used, -1))
     warn_of_numbers(chosen, notes)
+    warn_of_tiny_arms(chosen, notes)
     warn_of_labels(rows, all_studies or layout.only_studies)
     return _result(chosen, rows, roles, measures)
 
@@ -230,7 +246,8 @@ def read_studies(
         scale: ``"ratio"`` if no effect means 1 (a standard error is then the logarithm's);
             ``"difference"`` or ``"log"`` if it means 0.
         confidence: The level of the intervals, if the table does not show it; else 0.95.
-        normal: Takes t-statistics, those of arm means too, as z-scores, as metafor does.
+        normal: Keeps every z as estimate / se, as metafor does. Otherwise a t-statistic becomes its
+            normal score, and sparse counts and tiny samples get the score of an exact test.
         all_studies: Declares that no row is a pooled result, whatever it looks like.
         sheet: The sheet of a workbook, or the file in an archive.
         encoding: The text encoding, if it is not UTF-8, UTF-16 or Windows-1252.

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from ..base import _html
-from ..base._types import Array
+from ..base._types import Array, Flags
 from ..tables._errors import Skipped
 
 
@@ -34,6 +35,10 @@ class Studies:
         ratio: True if the estimate is the natural logarithm of a ratio.
         outcome: The outcome's name, if the file gives it.
         arms: The names of the first and the second arm, if the file gives them.
+        exact: Marks the studies whose z is the normal score of an exact test, because estimate / se
+            overstates their evidence. It is None if there are none.
+        peto: True if the estimates are Peto odds ratios, or others of the form (O - E) / V. Their
+            intervals are right only near no effect.
 
     >>> from dirrep import example_studies
     >>> stroke = example_studies("stroke")
@@ -57,6 +62,13 @@ class Studies:
     ratio: bool = False
     outcome: str = ""
     arms: tuple[str, str] | None = None
+    exact: Flags | None = field(default=None, repr=False)
+    peto: bool = False
+
+    @property
+    def _student(self) -> bool:
+        """Whether any z-score comes from a t-statistic."""
+        return self.df is not None and bool(np.isfinite(self.df).any())
 
     def to_frame(self) -> pl.DataFrame:
         """A Polars frame of ``study``, ``z``, and those of estimate, se and df that are known."""
@@ -74,3 +86,12 @@ class Studies:
         skipped = (f"Row {row} skipped: {why}." for row, why in self.skipped)
         table = _html.table(self.to_frame().to_dict(as_series=False), fold="The studies")
         return table + _html.paragraphs(self.how, *skipped, *self.warnings)
+
+
+def checked_studies(studies: object) -> Studies:
+    """Refuse bare numbers, which have none of the labels and estimates that are needed."""
+    if not isinstance(studies, Studies):
+        raise TypeError(
+            "studies must come from read_studies; for bare z-scores use directional_test"
+        )
+    return studies

@@ -1,0 +1,128 @@
+"""Check the usual z against an exact test, where a row's raw data allow one.
+
+The theorems need scores that are normal under the null. Wald's z for counts and Fisher's z for a
+correlation are only approximately so. With 0 events in 20 against 5 in 5,000, Wald's z is 2.07 and
+the exact test's score is -0.02. The rule: where the usual z goes beyond the exact score by more
+than max(0.1, 0.05 |z|), the exact score takes its place.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from ..base._numerics import log_binomial
+from ..base._types import Array, Flags
+from ..base._wording import option
+from ..stats._scores import z_from_estimates
+from ..tables._agreement import FIT, z_gap
+from ..tables._choice import Choice
+from ..tables._errors import Notes
+from ..tables._readings import Reading
+from ..tables._routes import Values, two_by_two
+
+_LEAST_EXCESS, _LEAST_SHARE = 0.1, 0.05  # these leave ordinary trials their usual z
+_NEGLIGIBLE = 1e-16  # a term that is this share of its sum no longer changes it
+_MOST_TERMS = 2000  # a tail that needs more has huge counts and an odds ratio near 1
+_TINY_ARM = 10  # Welch's t is too bold below this, if the other arm is over twice as large
+
+
+def _mid_p_score(a: Array, b: Array, c: Array, d: Array) -> Array:
+    """The normal score of the conditional (hypergeometric) mid-p value of 2×2 tables.
+
+    It is NaN where the tail is too long to add up. The usual z is accurate there.
+
+    >>> _mid_p_score(*np.array([[0.0, 2], [20, 23], [5, 30], [4995, 8970]])).round(3).tolist()
+    [-0.025, 2.915]
+    """
+    # Swap events and non-events where needed, so that the upper tail is the smaller one.
+    upper = a * d >= b * c
+    a, b, c, d = np.where(upper, [a, b, c, d], [b, a, d, c])
+    risk = (a + c) / (a + b + c + d)
+    log_observed = (
+        log_binomial(a, a + b, risk)
+        + log_binomial(c, c + d, risk)
+        - log_binomial(a + c, a + b + c + d, risk)
+    )
+
+    # Each further table has one more event in the first arm. Terms are relative to the observed.
+    term, total = np.ones(len(a)), np.full(len(a), 0.5)
+    rows = np.flatnonzero(np.isfinite(log_observed))
+    for k in range(_MOST_TERMS):
+        term[rows] *= (b[rows] - k) * (c[rows] - k) / ((a[rows] + k + 1) * (d[rows] + k + 1))
+        total[rows] += term[rows]
+        rows = rows[term[rows] > _NEGLIGIBLE * total[rows]]
+        if not rows.size:
+            break
+    total[rows] = np.nan
+    score = -special.ndtri_exp(log_observed + np.log(total))
+    return np.where(upper, score, -score)
+
+
+def _of_counts(v: Values) -> Array:
+    return _mid_p_score(*two_by_two(v))
+
+
+def _of_correlation(v: Values) -> Array:
+    r = v["correlation"] if "correlation" in v else np.tanh(v["fisher"])
+    df = v["n"] - 2
+    return np.asarray(z_from_estimates(r * np.sqrt(df / (1 - r**2)), 1, df=df))
+
+
+#: For each route that has an exact test, that test's name and its normal score.
+_TESTS: dict[str, tuple[str, Callable[[Values], Array]]] = {
+    "table": ("the conditional mid-p test of the counts", _of_counts),
+    "counts": ("the conditional mid-p test of the counts", _of_counts),
+    "correlation": ("the t-test of the correlation", _of_correlation),
+    "fisher": ("the t-test of the correlation", _of_correlation),
+}
+
+
+def _orientation(chosen: Choice, raw: Reading) -> Array:
+    """1 in the rows whose z comes from these raw data, or from an estimate that they reproduce.
+
+    It is -1 if that estimate has the other sign, as when it compares the second arm with the
+    first. It is 0 in all other rows.
+    """
+    found = np.zeros(len(chosen.used))
+    for used, rows in chosen.parts():
+        if used is raw or used.route.kind == "printed":
+            for span in reversed(raw.spans):  # so that the first that fits has the last word
+                fits = rows & raw.has_z & (z_gap(used.span, span) <= FIT)
+                found[fits] = np.sign(used.result.z * span.result.z)[fits]
+    return found
+
+
+def exact_scores(chosen: Choice, notes: Notes) -> tuple[Array, Flags]:
+    """Each row's z-score under the rule, and the rows in which it is the exact test's."""
+    z = chosen.field("z")
+    replaced = np.zeros(len(z), bool)
+    for raw in chosen.readings:
+        if raw.name not in _TESTS or raw.convention.normal:
+            continue
+        name, score = _TESTS[raw.name]
+        orientation = _orientation(chosen, raw)
+        exact = orientation * score(raw.values)
+        excess = np.sign(z) * (z - exact)
+        rows = (orientation != 0) & (excess > np.maximum(_LEAST_EXCESS, _LEAST_SHARE * np.abs(z)))
+        if rows.any():
+            z, replaced = np.where(rows, exact, z), replaced | rows
+            notes.remark(
+                f"In {raw.cells.where(rows)} that z overstates the evidence, so the normal score "
+                f"of {name} was used; {option('normal', True)} keeps the usual z."
+            )
+    return z, replaced
+
+
+def warn_of_tiny_arms(chosen: Choice, notes: Notes) -> None:
+    """Arm means have no exact test, so a row in which Welch's t is too bold gets a warning."""
+    for raw in chosen.readings:
+        if raw.route.welch:
+            smaller, larger = np.sort([raw.values["n1"], raw.values["n2"]], axis=0)
+            rows = (_orientation(chosen, raw) != 0) & (smaller < _TINY_ARM) & (2 * smaller < larger)
+            if rows.any():
+                notes.warn(
+                    f"In {raw.cells.where(rows)} one arm is very small: it has fewer than "
+                    f"{_TINY_ARM} people, and under half as many as the other. The test of such "
+                    "means can overstate the evidence."
+                )
