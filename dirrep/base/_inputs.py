@@ -53,6 +53,7 @@ def _numbers(name: str, values: Any) -> Array:
 
 # Data frames
 
+_SEVERAL = 5  # this many null z-scores all lie from 0 to 1 once in 200 sets
 _SAMPLE = 1000  # entries that settle what a column holds
 _LARGEST_WHOLE_Z = 100  # a column of whole numbers that goes beyond this holds no z-scores
 _MANY_DISTINCT = 20  # nor does one with this many whole numbers, all different
@@ -212,6 +213,11 @@ def _stacked(name: str, values: list[Any] | tuple[Any, ...]) -> Labelled:
     return Labelled(stack, (names if len({*names} - {None}) == len(names) else None, *inner))
 
 
+def _is_read(values: Any) -> bool:
+    """Whether it is a ``Studies`` or a ``Features``, which this folder cannot import."""
+    return hasattr(values, "z") and hasattr(values, "labels") and not hasattr(values, "iloc")
+
+
 def _labelled(name: str, values: Any) -> Labelled:
     """Take the numbers and the labels out of a list, a frame, a series, or a reader's result."""
     if isinstance(values, list | tuple):
@@ -226,7 +232,7 @@ def _labelled(name: str, values: Any) -> Labelled:
         return Labelled(array, tuple(axes), frame=True)
     elif hasattr(values, "iloc"):
         return Labelled(_numbers(name, values), (values.index,))
-    elif hasattr(values, "z") and hasattr(values, "labels"):  # Studies, or Features
+    elif _is_read(values):
         studies = (values.studies,) if hasattr(values, "studies") else ()
         return Labelled(_numbers(name, values.z), (values.labels, *studies))
     return Labelled(_numbers(name, values))
@@ -349,6 +355,8 @@ def together(*, one_set: bool = True, **named: Any) -> list[Array]:
                 raise ValueError(pooling.complaint)
             warnings.warn(f"The result has no labels, and {pooling.complaint}", stacklevel=3)
             break
+    if "z" in named and not _is_read(named["z"]):
+        _warn_of_pvalues(parts["z"].values)
     arrays = [part.values for part in _aligned(parts)]
     try:
         return list(np.broadcast_arrays(*arrays))
@@ -371,6 +379,7 @@ class Origin(NamedTuple):
     labels: Collection[Any] | None = None
     studies: Collection[Any] | None = None
     effect_allele: Any = None
+    student: bool = False  #: Some of the scores are known to come from t-statistics.
 
 
 class Rows(NamedTuple):
@@ -397,8 +406,41 @@ def as_rows(name: str, values: Scores, axis: int = -1) -> Rows:
         if axis == 0:
             raise ValueError("axis must be -1 for Features, which has one column per study")
         origin = Origin(axes[0].alias("feature"), axes[1], values.effect_allele)
+    if _is_read(values):
+        origin = origin._replace(student=getattr(values, "_student", False))
+    elif name == "z":  # a reader has already warned of this
+        _warn_of_pvalues(array)
     array = np.moveaxis(array, axis, -1)
     return Rows(array.reshape(-1, array.shape[-1]), array.shape[:-1], origin)
+
+
+def _warn_of_pvalues(z: Array) -> None:
+    """Warn if the scores look like p-values, which would give a wrong answer with no error.
+
+    They do if all lie from 0 to 1, and there are several or one is tiny. A few real z-scores can
+    lie there by chance, but then no test rejects anyway.
+    """
+    first = z.flat[:_SAMPLE]  # these settle the matter for nearly all real scores
+    if (first < 0).any() or (first > 1).any() or (z < 0).any() or (z > 1).any():
+        return
+    fractions = z[(z > 0) & (z < 1)]
+    if len(fractions) >= _SEVERAL or (fractions < 0.05).any():
+        warnings.warn(
+            "Every value of z lies between 0 and 1. If these are p-values, the result is wrong: "
+            "turn them into signed z-scores with z_from_pvalues.",
+            stacklevel=4,
+        )
+
+
+def checked_r(r: object, rows: Array) -> int:
+    """Check r against the number of studies, which is the number of columns."""
+    count, width = rows.shape
+    if width == 1 < count and whole("r", r) > 1:
+        raise ValueError(
+            f"r is {r}, but the input has one column, and each column counts as one study. If each "
+            "row is a study, pass that column alone, or give axis=0"
+        )
+    return whole("r", r, 1, width)
 
 
 def shaped(values: NDArray[Any], shape: tuple[int, ...]) -> Any:

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..base._arguments import choice, flag, level, whole
-from ..base._inputs import as_rows, shaped
+from ..base._arguments import choice, flag, level
+from ..base._inputs import as_rows, checked_r, shaped
 from ..base._numerics import log_normal_cdf
 from ..base._references import Sentence
 from ..base._results import Tabular
@@ -22,7 +22,13 @@ from ..base._threads import in_threads, map_sorted
 from ..base._types import Array, Correction, Counts, Flags, Method, Procedure, Scores, Validity
 from ..base._wording import option, spoken
 from ..stats._combine import METHODS
-from ..stats._corrections import OURS, Settings, needs_independence, worst_validity
+from ..stats._corrections import (
+    OURS,
+    Settings,
+    needs_independence,
+    warn_of_t_statistics,
+    worst_validity,
+)
 from ..stats._directional import both_sides, outcome, signs, stronger
 from ..stats._size import log_exact_pvalue
 
@@ -408,7 +414,8 @@ class Screen(Tabular):
     @property
     def validity(self) -> Validity:
         """The worst validity, at this alpha, among the features' p-values."""
-        return worst_validity(self._settings.rules(self.n, self.r), self.alpha)
+        rules = self._settings.rules(self.n, self.r)
+        return worst_validity(rules, self.alpha, student=self._origin.student)
 
     @property
     def reason(self) -> str:
@@ -514,9 +521,11 @@ def screen(
     ([True, True, False], [1, -1])
     """
     rows, shape, origin = as_rows("z", z, axis)
-    r, alpha = whole("r", r, 1, rows.shape[1]), level(alpha)
+    r, alpha = checked_r(r, rows), level(alpha)
     test = settings(r, procedure, method, correction, tau, correlated)
     run = _run(rows, r, test, PROCEDURES[procedure])
+    if origin.student:
+        warn_of_t_statistics(test.rules(run.n, r))
     adjusted = np.exp(run.log_adjusted)
     reject = adjusted <= alpha
     if run.log_adjusted_sides is None:

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -18,14 +19,20 @@ from ..base._types import Alternative, Correction, Method
 from ..base._wording import format_pvalue, option, underflows
 from ..stats._bounds import LowerBound, SignCounts, lower_bound, sign_counts, unbroken
 from ..stats._combine import METHODS
-from ..stats._corrections import Settings, needs_independence, side_of
+from ..stats._corrections import (
+    T_STATISTICS,
+    Settings,
+    needs_independence,
+    side_of,
+    warn_of_t_statistics,
+)
 from ..stats._directional import DirectionalTest, directional_test, every_log_pvalue, every_test
 from ..tables._errors import skipped_lines
 from ._answer import CAPTIONS, CAUTIONS, OTHERS, Answer, Wording
 from ._common_effect import CommonEffectTest, common_effect_test, subsets
 from ._effects import EffectBound, PooledEffect, effect_bound, pooled_effect
 from ._signs import StudySigns, study_signs
-from ._studies import Studies
+from ._studies import Studies, checked_studies
 from ._terms import Terms
 
 if TYPE_CHECKING:  # Matplotlib is slow to import, so it loads only when something is drawn
@@ -97,7 +104,7 @@ class Analysis:
         if self._settings.correlated:
             return None
         alternative = self._settings.alternative
-        return study_signs(self.studies.z, alpha=self._alpha, alternative=alternative)
+        return study_signs(self.studies, alpha=self._alpha, alternative=alternative)
 
     @cached_property
     def effect_bound(self) -> EffectBound | None:
@@ -105,8 +112,7 @@ class Analysis:
         terms, test, settings = self._terms, self.tests[0], self._settings
         if not (self.r and terms.effects and test.method == "bonferroni"):
             return None
-        needs_normal = settings.rule(test.n, test.r).needs_normal
-        if test.validity != "valid" or (terms.student and needs_normal):
+        if test.validity != "valid":
             return None
         return effect_bound(
             *terms.effects,
@@ -137,7 +143,7 @@ class Analysis:
 
     def _one_sided_count(self, start: int) -> int:
         """The last r from ``start`` upwards before a test fails to reject, or 0 if none rejects."""
-        log_p = every_log_pvalue(self.studies.z, **self._settings._asdict())
+        log_p = every_log_pvalue(self.studies, **self._settings._asdict())
         rejections = unbroken(np.exp(log_p[start - 1 :]) <= self._alpha)
         return start - 1 + rejections if rejections else 0
 
@@ -190,7 +196,7 @@ class Analysis:
     def methods(self) -> list[str]:
         """A methods paragraph for the answer, followed by the references that it cites."""
         sentences = list(self._answer.methods)
-        if self._terms.student:
+        if self.studies._student:
             key = "known" if self.question == "common effect" else "student"
             sentences.append(self._words.method(key))
         sentences += [self._words.method(key) for key in self._sizes]
@@ -199,11 +205,11 @@ class Analysis:
     @property
     def warnings(self) -> list[str]:
         """Doubts about the table, and about the test's fit to it."""
-        found, student = list(self.studies.warnings), self._terms.student
+        found, student = list(self.studies.warnings), self.studies._student
         if student and self.question == "common effect":
             found.append(CAUTIONS["known"])
         if student and any(rule.needs_normal for rule in self._answer.rules):
-            found.append(CAUTIONS["normal"])
+            found.append(T_STATISTICS)
         return found
 
     @property
@@ -437,22 +443,25 @@ def analyze(
     >>> analyze(example_studies("bcg"), 6).conclusion[-56:]
     'is below 1 in at least 6 of the 13 trials (p = 0.01855).'
     """
-    if not isinstance(studies, Studies):
-        raise TypeError(
-            "studies must come from read_studies; for bare z-scores use directional_test"
-        )
-    studies = _with_words(studies, arms, outcome)
-    z = studies.z
+    studies = _with_words(checked_studies(studies), arms, outcome)
     options = Settings(method, correction, tau, correlated, alternative)._asdict()
-    tests = every_test(z, **options) if r is None else (directional_test(z, r, **options),)
     shared: dict[str, Any] = {"alpha": alpha, "method": method, "tau": tau}
-    bound = lower_bound(z, start=start, correction=correction, correlated=correlated, **shared)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the result has its own
+        tests = (
+            every_test(studies, **options)
+            if r is None
+            else (directional_test(studies, r, **options),)
+        )
+        bound = lower_bound(
+            studies, start=start, correction=correction, correlated=correlated, **shared
+        )
+        counts = sign_counts(studies, correlated=correlated, **shared)
     result = Analysis(
         studies=studies,
         r=None if r is None else tests[0].r,
         tests=tests,
         lower_bound=bound,
-        sign_counts=sign_counts(z, correlated=correlated, **shared),
+        sign_counts=counts,
         start=None if start is None else bound.start,
     )
     question = _question(
@@ -460,6 +469,8 @@ def analyze(
     )
     result = replace(result, question=question)
     _ = result._answer  # so that a question that cannot be answered is refused here
+    if studies._student:
+        warn_of_t_statistics(result._answer.rules)
     return result
 
 

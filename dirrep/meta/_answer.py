@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base._references import CORRELATED, INDEPENDENT, Sentence
+from ..base._types import Validity
 from ..base._wording import doubt, format_pvalue, listed
 from ..stats._bounds import SignCounts
 from ..stats._combine import METHODS
@@ -155,8 +156,6 @@ CAUTIONS = {
     "not.",
     "known": "The common-effect test treats standard errors as known, but these have degrees of "
     "freedom. With small studies its p-value is too small.",
-    "normal": "Result G is proved for jointly normal scores, but these come from t-statistics. "
-    "Doubling is valid for them under any dependence.",
 }
 
 _MOST_NAMES = 40  # in one sentence; the table of studies marks them all
@@ -219,6 +218,9 @@ class Wording:
         """Fill in a sentence of the methods paragraph."""
         return PARAGRAPH[key].format(**(self.fields | fields))
 
+    def _validity(self, rules: Sequence[Rule]) -> Validity:
+        return worst_validity(rules, self.alpha, student=self.terms.studies._student)
+
     def _names(self, places: Iterable[int]) -> str:
         return listed((self.terms.studies.labels[place] for place in places), _MOST_NAMES)
 
@@ -249,7 +251,7 @@ class Wording:
         factor, source = _factor_and_source(test.factor, rule)
         reason = self.settings.explained(self.n, test.r)
         return Answer(
-            conclusion=conclusion + doubt(worst_validity([rule], self.alpha)),
+            conclusion=conclusion + doubt(self._validity([rule])),
             brief=self.say(_BRIEFLY["test"], factor=factor, source=_bare(source)),
             methods=[*self._opening("test"), self.combination, reason, PARAGRAPH["r-value"]],
             claims=dict.fromkeys(established, test.r),
@@ -293,7 +295,7 @@ class Wording:
         sources = "; ".join(dict.fromkeys(_bare(rule.source) for rule in rules))
         reasons = dict.fromkeys(Sentence(rule.reason, rule.cites) for rule in rules)
         return Answer(
-            conclusion=conclusion + doubt(worst_validity(rules, self.alpha)),
+            conclusion=conclusion + doubt(self._validity(rules)),
             brief=self.say(_BRIEFLY["bound"], start=start, source=sources or "none was run"),
             methods=[*self._opening("bound", start=start), self.combination, *reasons],
             claims={self.side: count} if self.side and count else {},

@@ -1,6 +1,7 @@
 """How large the effects are: their average, and the size that r of them reach (Result I)."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -266,7 +267,8 @@ def effect_bound(
     studies, alpha = observed(estimate, se, df), level(alpha)
     r = whole("r", r, 1, len(studies.z))
     settings = Settings(correction=correction, correlated=correlated, alternative=alternative)
-    test = directional_test(studies.z, r, **settings._asdict())
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # these are no p-values
+        test = directional_test(studies.z, r, **settings._asdict())
     if test.validity != "valid":
         raise ValueError(
             f"with {option('correction', correction)} the test of {r} of {test.n} studies is "

@@ -11,13 +11,13 @@ from ..base._arguments import design, level
 from ..base._style import BLUE, GREEN, GREY, RED, Picture, reference_line, styled
 from ..base._types import Alternative, Correction, Method
 from ..stats._combine import METHODS
-from ..stats._corrections import Settings, side_of
+from ..stats._corrections import Settings, side_of, warn_of_t_statistics
 from ..stats._directional import every_log_pvalue
 from ..stats._power import cutoff
 from ._effects import pooled_effect, tail_to_reach
 from ._forest import Marks, Threshold, draw_forest
 from ._signs import study_signs
-from ._studies import Studies
+from ._studies import Studies, checked_studies
 from ._terms import Terms
 
 
@@ -41,7 +41,7 @@ def marked_forest(
     for sign, r in r_by_sign.items():
         tail = tail_to_reach(*design(n, r), alpha, settings)
         thresholds[sign] = Threshold(r, float(cutoff(tail)))
-    signs = study_signs(studies.z, alpha=alpha, alternative=settings.alternative).sign
+    signs = study_signs(studies, alpha=alpha, alternative=settings.alternative).sign
     named, pooled = np.zeros_like(signs), None
     if not settings.correlated:
         named = np.where(np.isin(signs, list(starred_signs)), signs, 0)
@@ -82,13 +82,17 @@ def forest_plot(
     >>> forest_plot(example_studies("bcg"), 6).axes[0].get_xscale()
     'log'
     """
+    checked_studies(studies)
     settings = Settings(method, correction, correlated=correlated, alternative=alternative)
     if not METHODS[settings.checked().method].single:
         settings = settings._replace(method="bonferroni")
     side = side_of(alternative)
     signs = [side] if side else [-1, 1]
     r_by_sign = {} if r is None else dict.fromkeys(signs, r)
-    return marked_forest(studies, alpha, settings, r_by_sign, signs)
+    picture = marked_forest(studies, alpha, settings, r_by_sign, signs)
+    if r is not None and studies._student:
+        warn_of_t_statistics(settings.rules(int(np.count_nonzero(~np.isnan(studies.z))), r))
+    return picture
 
 
 class _Look(NamedTuple):
@@ -114,8 +118,7 @@ _DECADES_BELOW_ALPHA = 4  # smaller p-values are drawn at this floor, or they wo
 def pvalue_curves(studies: Studies, alpha: float, tests: Iterable[Settings]) -> Picture:
     """One curve of log10 p against r for each of the tests, which differ in their correction."""
     curves = {
-        test.correction: every_log_pvalue(studies.z, **test._asdict()) / np.log(10)
-        for test in tests
+        test.correction: every_log_pvalue(studies, **test._asdict()) / np.log(10) for test in tests
     }
     log_alpha = np.log10(level(alpha))
     floor = np.floor(log_alpha) - _DECADES_BELOW_ALPHA
@@ -158,4 +161,5 @@ def pvalue_plot(
     >>> pvalue_plot(example_studies("bcg")).axes[0].get_ylabel()
     'p-value'
     """
-    return pvalue_curves(studies, alpha, (Settings(method, each, tau) for each in _LOOKS))
+    tests = (Settings(method, correction, tau) for correction in _LOOKS)
+    return pvalue_curves(checked_studies(studies), alpha, tests)

@@ -78,7 +78,6 @@ class Terms:
 
     Attributes:
         effects: The estimates and their standard errors, if every study has them.
-        student: Whether any z-score comes from a t-statistic.
         measure: What the estimates are called, such as "risk ratio", or else "effect".
         unit: What a study is called, such as "trial".
     """
@@ -91,7 +90,6 @@ class Terms:
         if estimate is not None and se is not None and np.isfinite([estimate, se]).all():
             self.effects = np.asarray(estimate, float), np.asarray(se, float)
             self._decimals = _decimals(np.asarray(se, float), self.ratio)
-        self.student = studies.df is not None and bool(np.isfinite(studies.df).any())
         self._measure = _measure_of(studies)
         self.measure = self._measure.name
         header = re.fullmatch(_UNIT_HEADER, studies.columns.get("study", "").lower())

@@ -24,7 +24,15 @@ from ..base._types import (
     Validity,
 )
 from ..base._wording import sentences
-from ._corrections import AUTHORS, Rule, Settings, first_majority, majority, worst_validity
+from ._corrections import (
+    AUTHORS,
+    Rule,
+    Settings,
+    first_majority,
+    majority,
+    warn_of_t_statistics,
+    worst_validity,
+)
 from ._directional import Sides, both_sides, every_side, outcome, signs
 
 
@@ -79,7 +87,7 @@ class LowerBound(Tabular, Generic[IntOrArray]):
     @property
     def validity(self) -> Validity:
         """The worst validity, at this alpha, among the tests in the sequence."""
-        return worst_validity(self._rules, self.alpha)
+        return worst_validity(self._rules, self.alpha, student=self._origin.student)
 
     @property
     def reason(self) -> str:
@@ -183,7 +191,7 @@ def lower_bound(
         return _bounds_of_many(ordered, first, alpha, settings)
 
     (count, direction), n = map_sorted(formula, rows, 0, 2)
-    return LowerBound(
+    bound = LowerBound(
         count=shaped(count.astype(np.int64), shape),
         direction=shaped(signs(direction), shape),
         start=shaped(np.full_like(n, chosen) if chosen else first_majority(n), shape),
@@ -194,6 +202,9 @@ def lower_bound(
         tau=tau,
         correlated=correlated,
     )._labelled(origin)
+    if origin.student:
+        warn_of_t_statistics(bound._rules)
+    return bound
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -18,6 +18,7 @@ J. The conditional filter can screen both signs in one pass when 2r ≥ n + 1 (i
 """
 
 import math
+import warnings
 from collections.abc import Iterable
 from typing import NamedTuple, TypeVar, get_args
 
@@ -216,10 +217,30 @@ def rule(
     return by_name[correction](n, r, method, tau)
 
 
-def worst_validity(rules: Iterable[Rule], alpha: float = 0.5) -> Validity:
-    """The worst validity among the rules, for decisions at levels up to alpha."""
-    found = (each.validity for each in rules if alpha > each.proved_to)
-    return max(found, key=VALIDITIES.index, default="valid")
+T_STATISTICS = (
+    "Result G is proved for jointly normal scores, but these come from t-statistics. Doubling is "
+    "valid for them under any dependence."
+)
+
+
+def worst_validity(rules: Iterable[Rule], alpha: float = 0.5, *, student: bool = False) -> Validity:
+    """The worst validity among the rules, for decisions at levels up to alpha.
+
+    ``student`` says that some scores come from t-statistics, which Result G does not cover.
+    """
+    found: list[Validity] = ["valid"]
+    for each in rules:
+        if alpha > each.proved_to:
+            found.append(each.validity)
+        if student and each.needs_normal:
+            found.append("not proved")
+    return max(found, key=VALIDITIES.index)
+
+
+def warn_of_t_statistics(rules: Iterable[Rule]) -> None:
+    """Warn if any of these rules rests on Result G. The caller knows that its scores are from t."""
+    if any(each.needs_normal for each in rules):
+        warnings.warn(T_STATISTICS, stacklevel=3)
 
 
 class Settings(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any, Generic, NamedTuple, Unpack, cast, overload
 
 import numpy as np
 
-from ..base._arguments import probabilities, whole
-from ..base._inputs import as_rows, shaped
+from ..base._arguments import probabilities
+from ..base._inputs import Origin, as_rows, checked_r, shaped
 from ..base._numerics import log_normal_cdf
 from ..base._results import Tabular
 from ..base._threads import map_sorted
@@ -26,7 +26,7 @@ from ..base._types import (
     Validity,
 )
 from ._combine import LINEAR, METHODS, checked_method
-from ._corrections import Settings, side_of, worst_validity
+from ._corrections import Settings, side_of, warn_of_t_statistics, worst_validity
 from ._size import log_exact_pvalue
 
 
@@ -59,7 +59,7 @@ def partial_conjunction(
     """
     rows, shape, _ = as_rows("p", p, axis)
     probabilities("p", rows)
-    r = whole("r", r, 1, rows.shape[1])
+    r = checked_r(r, rows)
     combiner = checked_method(method, tau)
 
     def formula(ordered: Array) -> tuple[Array]:
@@ -219,9 +219,10 @@ class DirectionalTest(Tabular, Generic[FloatOrArray, IntOrArray]):
     def validity(self) -> Validity:
         """Whether the p-value is valid at every level below 1/2.
 
-        Only ``correction="none"`` can give ``"invalid"`` or ``"not proved"``.
+        ``correction="none"`` can give ``"invalid"`` or ``"not proved"``. It is also ``"not
+        proved"`` where the test rests on Result G, and the studies are known to be t-tests.
         """
-        return worst_validity(self._settings.rules(self.n, self.r))
+        return worst_validity(self._settings.rules(self.n, self.r), student=self._origin.student)
 
 
 class _TestOptions(Combining, total=False):
@@ -284,7 +285,7 @@ def directional_test(
     DirectionalTest(pvalue=0.03572884, direction=1, factor=1, n=5, r=4)
     """
     rows, shape, origin = as_rows("z", z, axis)
-    r = whole("r", r, 1, rows.shape[1])
+    r = checked_r(r, rows)
     settings = Settings(method, correction, tau, correlated, alternative).checked()
 
     def formula(ordered: Array) -> tuple[Array, ...]:
@@ -294,6 +295,8 @@ def directional_test(
         return np.exp(log_value), log_value, *one_sided, direction, factor
 
     (pvalue, log_pvalue, positive, negative, direction, factor), n = map_sorted(formula, rows, r, 6)
+    if origin.student:
+        warn_of_t_statistics(settings.rules(n, r))
     return DirectionalTest(
         pvalue=shaped(pvalue, shape),
         log_pvalue=shaped(log_pvalue, shape),
@@ -324,28 +327,28 @@ def _every_side(data: bytes, method: Method, tau: float) -> Sides:
     return _compared(log_values, statistics, scores if combiner.single else statistics)
 
 
-def _sweep(z: Scores, settings: Settings) -> tuple[Sides, Outcome]:
+def _sweep(z: Scores, settings: Settings) -> tuple[Sides, Outcome, Origin]:
     """The sides and the outcome of one set of studies, for r = 1, ..., n."""
     settings.checked()
-    rows, shape, _ = as_rows("z", z)
+    rows, shape, origin = as_rows("z", z)
     ordered = np.sort(rows[~np.isnan(rows)])
     n = len(ordered)
     if shape or not n:
         raise ValueError("z must be one set of studies, of which at least 1 is not missing")
     sides = every_side(ordered, settings.method, settings.tau)
-    return sides, outcome(sides, n, range(1, n + 1), settings)
+    return sides, outcome(sides, n, range(1, n + 1), settings), origin
 
 
 def every_log_pvalue(z: Scores, **options: Any) -> Array:
     """The logs of the directional p-values for r = 1, ..., n. The options are ``Settings``."""
-    _, tests = _sweep(z, Settings(**options))
+    _, tests, _ = _sweep(z, Settings(**options))
     return tests.log_pvalue
 
 
 def every_test(z: Scores, **options: Any) -> tuple[DirectionalTest[float, int], ...]:
     """What :func:`directional_test` gives for r = 1, ..., n. The options are ``Settings``."""
     settings = Settings(**options)
-    sides, tests = _sweep(z, settings)
+    sides, tests, origin = _sweep(z, settings)
     n = len(tests.log_pvalue)
     fields = (  # in the order of DirectionalTest
         np.exp(tests.log_pvalue),
@@ -358,4 +361,4 @@ def every_test(z: Scores, **options: Any) -> tuple[DirectionalTest[float, int], 
         np.arange(1, n + 1),
     )
     rows = zip(*(field.tolist() for field in fields), strict=True)
-    return tuple(DirectionalTest(*row, **settings._asdict()) for row in rows)
+    return tuple(DirectionalTest(*row, **settings._asdict())._labelled(origin) for row in rows)

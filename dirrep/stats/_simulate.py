@@ -12,7 +12,7 @@ from ..base._arguments import Seed, between, level, whole
 from ..base._inputs import as_rows, shaped
 from ..base._results import Result
 from ..base._types import Array, Correction, FloatOrArray, ManySets, Method, OneSet, Scores
-from ._corrections import Settings
+from ._corrections import T_STATISTICS, Settings
 from ._directional import directional_test
 from ._power import checked_effects
 from ._scores import z_from_estimates
@@ -165,6 +165,8 @@ def simulate(
     basis = settings.reason(n, r)
     if correlation and not correlated:
         basis += " The studies were drawn correlated, which this test does not allow for."
+    if df is not None and any(rule.needs_normal for rule in settings.rules(n, r)):
+        basis += f" {T_STATISTICS}"
     generator = np.random.default_rng(rng)
     hits = np.zeros((3, len(rows)))  # rejections: all, positive and negative
     step = max(1, _BATCH_CELLS // rows.shape[1])
