@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from ._types import Array
+from ._wording import argument_name
 
 _Name = TypeVar("_Name", bound=str)
 Seed: TypeAlias = "int | np.random.Generator | None"
@@ -23,7 +24,7 @@ def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     number = _real(value)
     if not (low <= number <= high and number.is_integer()):
         span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
-        raise ValueError(f"{name} must be a whole number {span}, not {value!r}")
+        raise ValueError(f"{argument_name(name)} must be a whole number {span}, not {value!r}")
     return int(value)
 
 
@@ -32,7 +33,7 @@ def between(name: str, value: object, low: float, high: float, *, closed: bool =
     number = _real(value)
     if not (low < number < high or (closed and number == high)):
         span = f"({low:g}, {high:g}{']' if closed else ')'}"
-        raise ValueError(f"{name} must be a number in {span}, not {value!r}")
+        raise ValueError(f"{argument_name(name)} must be a number in {span}, not {value!r}")
     return number
 
 
@@ -56,13 +57,15 @@ def choice(name: str, value: object, options: Collection[_Name]) -> _Name:
     for each in options:
         if isinstance(value, str) and value == each:
             return each
-    raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    raise ValueError(
+        f"{argument_name(name)} must be one of {', '.join(map(repr, options))}, not {value!r}"
+    )
 
 
 def flag(name: str, value: object) -> bool:
     """Check for True or False, so that the text "no" cannot count as true."""
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, not {value!r}")
+        raise ValueError(f"{argument_name(name)} must be True or False, not {value!r}")
     return bool(value)
 
 
@@ -70,5 +73,5 @@ def probabilities(name: str, p: Array) -> Array:
     """Check p-values. NaN, a missing study, is allowed."""
     outside = (p < 0) | (p > 1)
     if outside.any():
-        raise ValueError(f"{name} must lie in [0, 1], not {float(p[outside][0])!r}")
+        raise ValueError(f"{argument_name(name)} must lie in [0, 1], not {float(p[outside][0])!r}")
     return p

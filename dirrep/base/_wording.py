@@ -3,7 +3,7 @@
 import math
 import re
 import shlex
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
@@ -11,23 +11,28 @@ from typing import overload
 
 from ._types import Array, Flags
 
-#: Advice names an argument in Python, and the option for it on the command line.
-_COMMAND_LINE = ContextVar("command_line", default=False)
+#: On the command line, the names of the running command's options. In Python it is None.
+_COMMAND_OPTIONS: ContextVar[Collection[str] | None] = ContextVar("options", default=None)
 
 
 @contextmanager
-def command_line() -> Iterator[None]:
-    """Inside this, messages speak to the user of the command."""
-    token = _COMMAND_LINE.set(True)
+def command_line(options: Collection[str] = ()) -> Iterator[None]:
+    """Inside this, messages speak to the user of a command that has these options."""
+    token = _COMMAND_OPTIONS.set(options)
     try:
         yield
     finally:
-        _COMMAND_LINE.reset(token)
+        _COMMAND_OPTIONS.reset(token)
 
 
 def spoken(option: str, argument: str) -> str:
     """Whichever of the two forms the present user would type."""
-    return option if _COMMAND_LINE.get() else argument
+    return argument if _COMMAND_OPTIONS.get() is None else option
+
+
+def argument_name(name: str) -> str:
+    """``alpha``, or ``--alpha`` if the user of a command gave it as that option."""
+    return option(name) if name in (_COMMAND_OPTIONS.get() or ()) else name
 
 
 def shell_word(text: str) -> str:
@@ -115,6 +120,18 @@ def format_pvalue(log_pvalue: float, digits: int = 3) -> str:
     exponent, fraction = divmod(log_pvalue / math.log(10), 1)
     mantissa, carry = f"{10**fraction:.{digits - 1}e}".split("e")
     return f"{mantissa}e{int(exponent) + int(carry)}"
+
+
+def pvalue_beside(log_pvalue: float, alpha: float) -> str:
+    """A p-value to four digits, or to as many more as show on which side of alpha it lies.
+
+    >>> pvalue_beside(math.log(0.0500004), 0.05)
+    '0.0500004'
+    """
+    pvalue, digits = math.exp(log_pvalue), 4
+    while (float(f"{pvalue:.{digits}g}") <= alpha) != (pvalue <= alpha):
+        digits += 1
+    return format_pvalue(log_pvalue, digits)
 
 
 def doubt(validity: str) -> str:

@@ -95,7 +95,10 @@ def _run(argv: Sequence[str] | None) -> int:
         signal.signal(signal.SIGTERM, _interrupt)
     try:
         # The commands print the warnings themselves.
-        with command_line(), warnings.catch_warnings(action="ignore", category=UserWarning):
+        with (
+            command_line(vars(args)),
+            warnings.catch_warnings(action="ignore", category=UserWarning),
+        ):
             return int(args.run(args))
     except (ValueError, OSError) as error:
         tell("error", [str(error)])

@@ -20,7 +20,7 @@ from ..base._references import Sentence
 from ..base._results import Tabular
 from ..base._threads import in_threads, map_sorted
 from ..base._types import Array, Correction, Counts, Flags, Method, Procedure, Scores, Validity
-from ..base._wording import option, spoken
+from ..base._wording import argument_name, option
 from ..stats._combine import METHODS
 from ..stats._corrections import (
     OURS,
@@ -461,18 +461,17 @@ def settings(
         )
     if method not in (None, chosen.method):
         raise ValueError(
-            f"{spoken('--method', 'method')} must be {chosen.method!r} for {procedure!r}, "
-            f"not {method!r}"
+            f"{argument_name('method')} must be {chosen.method!r} for {procedure!r}, not {method!r}"
         )
     if correction not in (None, "double", "sharpest"):
         raise ValueError(
-            f"{spoken('--correction', 'correction')} must be 'double' or 'sharpest' for "
+            f"{argument_name('correction')} must be 'double' or 'sharpest' for "
             f"{procedure!r}, not {correction!r}: it runs once per direction at alpha/2 or in one "
             "pass, and nothing else is proved"
         )
     if chosen.takes_filter_values and r < 2:
         raise ValueError(
-            f"{spoken('-r', 'r')} must be at least 2 for {procedure!r}, which filters on r - 1 "
+            f"{argument_name('r')} must be at least 2 for {procedure!r}, which filters on r - 1 "
             "studies"
         )
     return Settings(chosen.method, correction or "double", tau).checked()

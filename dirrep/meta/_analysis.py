@@ -16,7 +16,7 @@ from ..base._arguments import flag
 from ..base._records import storable, versions
 from ..base._references import SOFTWARE, with_references
 from ..base._types import Alternative, Correction, Method
-from ..base._wording import format_pvalue, option, underflows
+from ..base._wording import format_pvalue, option, pvalue_beside, underflows
 from ..stats._bounds import LowerBound, SignCounts, lower_bound, sign_counts, unbroken
 from ..stats._combine import METHODS
 from ..stats._corrections import (
@@ -108,11 +108,14 @@ class Analysis:
 
     @cached_property
     def effect_bound(self) -> EffectBound | None:
-        """The size that r effects reach; None without r, estimates and a valid Bonferroni test."""
+        """The size that r effects reach, or None where Result I does not apply.
+
+        It needs r, a valid Bonferroni test, and estimates whose intervals hold at any true effect.
+        """
         terms, test, settings = self._terms, self.tests[0], self._settings
         if not (self.r and terms.effects and test.method == "bonferroni"):
             return None
-        if test.validity != "valid":
+        if test.validity != "valid" or self.studies.peto or self.studies.exact is not None:
             return None
         return effect_bound(
             *terms.effects,
@@ -199,7 +202,11 @@ class Analysis:
         if self.studies._student:
             key = "known" if self.question == "common effect" else "student"
             sentences.append(self._words.method(key))
+        if self.studies.exact is not None and self.question != "common effect":
+            sentences.append(self._words.method("exact"))
         sentences += [self._words.method(key) for key in self._sizes]
+        if self.pooled_effect and self._terms.shows_prediction:
+            sentences.append(self._words.method("prediction"))
         return with_references([*sentences, SOFTWARE.format(version=__version__)])
 
     @property
@@ -208,6 +215,8 @@ class Analysis:
         found, student = list(self.studies.warnings), self.studies._student
         if student and self.question == "common effect":
             found.append(CAUTIONS["known"])
+        if self.studies.exact is not None and self.question == "common effect":
+            found.append(CAUTIONS["overstated"])
         if student and any(rule.needs_normal for rule in self._answer.rules):
             found.append(T_STATISTICS)
         return found
@@ -260,7 +269,7 @@ class Analysis:
         directions = [test.direction if test.pvalue <= alpha else 0 for test in tests]
         return {
             "r": [str(test.r) for test in tests],
-            "p-value": [format_pvalue(test.log_pvalue, 4) for test in tests],
+            "p-value": [pvalue_beside(test.log_pvalue, alpha) for test in tests],
             "direction": [self._terms.side(direction) for direction in directions],
             "rejected": ["yes" if test.pvalue <= alpha else "no" for test in tests],
             "factor": [f"{test.factor:.3g}" for test in tests],
@@ -304,6 +313,8 @@ class Analysis:
             keys.append("pooled")
         if self._thresholds:
             keys.append("thresholds")
+            if self._terms.effects and self.studies.exact is not None:
+                keys.append("no tick")
         if self.study_signs and any(sign in self.study_signs.sign for sign in self._answer.claims):
             keys.append("named")
         if self.question == "common effect" and self.r != 1:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base._references import CORRELATED, INDEPENDENT, Sentence
 from ..base._types import Validity
-from ..base._wording import doubt, format_pvalue, listed
+from ..base._wording import doubt, listed, pvalue_beside
 from ..stats._bounds import SignCounts
 from ..stats._combine import METHODS
 from ..stats._corrections import Rule, Settings, side_of, worst_validity
@@ -55,7 +55,10 @@ ANSWERS = {
     "size": "With {confidence} confidence, the {measure} is {bound} or {beyond} in at least {r} "
     "of them (dirrep's Result I, which is not peer reviewed).",
     "pooled": "A random-effects meta-analysis gives an average {measure} of {estimate} (95% CI "
-    "{interval}), with I² = {i2}% and a 95% prediction interval of {prediction}.",
+    "{interval}), with I² = {i2}%.",
+    "prediction": "The approximate 95% prediction interval is {prediction}.",
+    "overstated": "This average uses the usual estimates, which overstate the evidence in {count} "
+    "of the {studies}.",
 }
 
 #: The sentences of the methods paragraph.
@@ -106,8 +109,15 @@ PARAGRAPH = {
     ),
     "pooled": Sentence(
         "The average effect came from a random-effects model fitted by restricted maximum "
-        "likelihood (Viechtbauer 2005), with normal confidence and prediction intervals.",
+        "likelihood (Viechtbauer 2005), with a normal confidence interval.",
         ("viechtbauer2005",),
+    ),
+    "prediction": Sentence(
+        "The prediction interval is approximate: it treats the variance between studies as known."
+    ),
+    "exact": Sentence(
+        "Where a study's usual z-score overstated the evidence, its p-value came from an exact "
+        "test: the conditional mid-p test for counts, or the t-test for a correlation."
     ),
 }
 
@@ -134,6 +144,7 @@ CAPTIONS = {
     "diamond.",
     "thresholds": "The test for r studies rejects when r of them lie beyond their green ticks on "
     "one side.",
+    "no tick": "A study whose score comes from an exact test has no tick.",
     "named": "The starred studies are those that Hommel's procedure names, with {confidence} "
     "confidence in the whole list.",
     "left out": "The common-effect result is weakest without the studies that have a dagger.",
@@ -156,6 +167,8 @@ CAUTIONS = {
     "not.",
     "known": "The common-effect test treats standard errors as known, but these have degrees of "
     "freedom. With small studies its p-value is too small.",
+    "overstated": "The common-effect test uses the usual estimates and standard errors, which "
+    "overstate the evidence in some of these studies. Its p-value may be too small.",
 }
 
 _MOST_NAMES = 40  # in one sentence; the table of studies marks them all
@@ -232,7 +245,7 @@ class Wording:
 
     def _verdict(self, log_pvalue: float, rejected: bool, direction: int, r: int) -> str:
         """The conclusion of either test of r."""
-        value = format_pvalue(log_pvalue, 4)
+        value = pvalue_beside(log_pvalue, self.alpha)
         p = f"p = {value}".replace("= <", "< ")
         if rejected:
             key = "test" if direction else "test, tied"
@@ -344,11 +357,19 @@ class Wording:
         return self.say(ANSWERS["size"], bound=bound, beyond=beyond)
 
     def pooled(self, pooled: PooledEffect) -> str:
-        """The average effect."""
-        return self.say(
+        """The average effect, with what must be said beside it."""
+        terms = self.terms
+        average = self.say(
             ANSWERS["pooled"],
-            estimate=self.terms.number(pooled.estimate),
-            interval=self.terms.interval(*pooled.interval),
+            estimate=terms.number(pooled.estimate),
+            interval=terms.interval(*pooled.interval),
             i2=f"{pooled.i2:.0f}",
-            prediction=self.terms.interval(*pooled.prediction_interval),
         )
+        sentences = [average]
+        if terms.shows_prediction:
+            interval = terms.interval(*pooled.prediction_interval)
+            sentences.append(self.say(ANSWERS["prediction"], prediction=interval))
+        if terms.studies.exact is not None:
+            count = np.count_nonzero(terms.studies.exact)
+            sentences.append(self.say(ANSWERS["overstated"], count=count))
+        return " ".join(sentences)

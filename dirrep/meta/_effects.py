@@ -104,7 +104,7 @@ class PooledEffect(Result):
         interval: The 95% confidence interval of the mean.
         tau2: The variance of the effects between studies; 0 in the common-effect model.
         i2: The percentage of the estimates' variance that lies between studies.
-        prediction_interval: The 95% interval for a new study's effect; NaNs in the
+        prediction_interval: An approximate 95% interval for a new study's effect; NaNs in the
             common-effect model.
         weights: Each study's share of the mean, in percent; NaN if it is missing.
         model: ``"random"`` or ``"common"``.
@@ -245,7 +245,8 @@ def effect_bound(
     """A size that at least r of the effects reach, with confidence 1 - alpha.
 
     There is a claim exactly when the Bonferroni :func:`directional_test` rejects. Choose r before
-    seeing the data. The bound assumes what that test does.
+    seeing the data. The bound assumes what that test does, and also that each study's confidence
+    limits hold at its true effect. Those of Peto odds ratios and of sparse counts do not.
     This is the project's Result I, which is not peer reviewed.
 
     Args:

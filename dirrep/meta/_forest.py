@@ -165,6 +165,8 @@ def _threshold_places(terms: Terms, marks: Marks) -> Array:
             _, se = terms.effects
             distance = margin(se, terms.studies.df, special.ndtr(-threshold.z))
         places = np.where(np.isnan(places) | (sign * z > 0), sign * distance, places)
+    if terms.effects and terms.studies.exact is not None:
+        places[terms.studies.exact] = np.nan  # their z is not estimate / se
     return places
 
 
@@ -178,7 +180,9 @@ def _axis_limits(terms: Terms, marks: Marks, threshold_places: Array) -> tuple[f
         needed = values.clip(-_Z_SHOWN, _Z_SHOWN)
     needed = np.append(needed, 0)
     if marks.pooled:
-        needed = np.append(needed, marks.pooled.prediction_interval)
+        needed = np.append(needed, marks.pooled.interval)
+        if terms.shows_prediction:
+            needed = np.append(needed, marks.pooled.prediction_interval)
     span = (np.nanmax(needed) - np.nanmin(needed)) or 1
 
     def reach(sign: int) -> float:
@@ -212,6 +216,10 @@ def _ratio_ticks(low: float, high: float, inches: float) -> Array:
     return np.asarray(ticks)
 
 
+def _tick_label(x: float, _: object) -> str:
+    return _with_minus(f"{x:z.6g}")
+
+
 class _IntervalPanel:
     """The axes in the middle of the table.
 
@@ -241,15 +249,17 @@ class _IntervalPanel:
             axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
             axes.xaxis.set_minor_locator(NullLocator())
         else:
-            farthest = max(-self._low, self._high)
+            farthest = np.abs(self._x([self._low, self._high])).max()
             long_label = f"{-farthest:.2g}".replace("e+0", "00")  # ticks spell out their zeros
             bins = int(np.clip(inches / (_TICK_GAP + _width(long_label)), 2, 9))
             axes.xaxis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]))
-            axes.xaxis.set_major_formatter(lambda x, _: _with_minus(f"{x:z.6g}"))
+            axes.xaxis.set_major_formatter(_tick_label)
 
     def _x(self, values: ArrayLike) -> Array:
         """Where effects lie on the axis. Those beyond it lie at its end."""
         inside = np.clip(np.asarray(values, float), self._low, self._high)
+        if self.terms.fisher and self.terms.effects:
+            return np.tanh(inside)
         return np.asarray(np.exp(inside) if self._log else inside)
 
     def _inside(self, values: Array) -> Flags:
@@ -329,13 +339,14 @@ class _IntervalPanel:
         )
 
     def draw_summary(self, pooled: PooledEffect, y: Array) -> None:
-        """The diamond at the first height, and the prediction interval at the second."""
+        """The diamond at the first height, and any prediction interval at the second."""
         low, high = pooled.interval
         x = self._x([low, pooled.estimate, high, pooled.estimate])
         heights = y[0] + np.array([0, -_DIAMOND, 0, _DIAMOND])
         self.axes.fill(x, heights, color=INK, lw=0.5, zorder=3)
-        low, high = pooled.prediction_interval
-        self._draw_intervals(y[1:], np.array([low]), np.array([high]), np.array([GREY]), lw=2.5)
+        if self.terms.shows_prediction:
+            low, high = pooled.prediction_interval
+            self._draw_intervals(y[1:], np.array([low]), np.array([high]), np.array([GREY]), lw=2.5)
 
 
 # The table around the panel
@@ -411,11 +422,11 @@ def _study_rows(terms: Terms, marks: Marks) -> list[_Row]:
 
 def _summary_rows(terms: Terms, pooled: PooledEffect) -> list[_Row]:
     average = f"{terms.number(pooled.estimate)} ({terms.interval(*pooled.interval)})"
-    prediction = f"({terms.interval(*pooled.prediction_interval)})"
-    return [
-        _Row(f"Random effects, I² = {pooled.i2:.0f}%", _with_minus(average)),
-        _Row("Prediction interval", _with_minus(prediction)),
-    ]
+    rows = [_Row(f"Random effects, I² = {pooled.i2:.0f}%", _with_minus(average))]
+    if terms.shows_prediction:
+        prediction = f"({terms.interval(*pooled.prediction_interval)})"
+        rows.append(_Row("Prediction (approximate)", _with_minus(prediction)))
+    return rows
 
 
 class _Across(NamedTuple):

@@ -1,6 +1,7 @@
 """The forest plot and the plot of p-values, and what they mark."""
 
 from collections.abc import Collection, Iterable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,11 @@ from ._forest import Marks, Threshold, draw_forest
 from ._signs import study_signs
 from ._studies import Studies, checked_studies
 from ._terms import Terms
+
+
+def _styled_forest(terms: Terms, marks: Marks, *, narrow: bool) -> Picture:
+    with styled():
+        return draw_forest(terms, marks, narrow)
 
 
 def marked_forest(
@@ -49,12 +55,8 @@ def marked_forest(
             pooled = pooled_effect(*terms.effects)
     marks = Marks(thresholds, METHODS[settings.method].label, named, left_out, pooled)
 
-    def draw(narrow: bool = False) -> Picture:
-        with styled():
-            return draw_forest(terms, marks, narrow)
-
-    picture = draw()
-    picture.for_phones = lambda: draw(narrow=True)
+    picture = _styled_forest(terms, marks, narrow=False)
+    picture.for_phones = partial(_styled_forest, terms, marks, narrow=True)
     return picture
 
 
@@ -115,6 +117,10 @@ _MOST_MARKERS = 40  # on one curve; more would run together
 _DECADES_BELOW_ALPHA = 4  # smaller p-values are drawn at this floor, or they would flatten the rest
 
 
+def _pvalue_label(floor: float, log_p: float, _: object) -> str:
+    return f"≤ {10.0**log_p:g}" if log_p == floor else f"{10.0**log_p:g}"
+
+
 def pvalue_curves(studies: Studies, alpha: float, tests: Iterable[Settings]) -> Picture:
     """One curve of log10 p against r for each of the tests, which differ in their correction."""
     curves = {
@@ -122,9 +128,6 @@ def pvalue_curves(studies: Studies, alpha: float, tests: Iterable[Settings]) -> 
     }
     log_alpha = np.log10(level(alpha))
     floor = np.floor(log_alpha) - _DECADES_BELOW_ALPHA
-
-    def tick_label(log_p: float, _: object) -> str:
-        return f"≤ {10.0**log_p:g}" if log_p == floor else f"{10.0**log_p:g}"
 
     with styled():
         picture = Picture()
@@ -142,7 +145,7 @@ def pvalue_curves(studies: Studies, alpha: float, tests: Iterable[Settings]) -> 
         axes.set_ylim(np.floor(lowest) - 0.2, 0.2)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.yaxis.set_major_formatter(tick_label)
+        axes.yaxis.set_major_formatter(partial(_pvalue_label, floor))
         picture.legend_above()
     return picture
 

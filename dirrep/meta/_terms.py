@@ -21,6 +21,7 @@ class _Measure(NamedTuple):
     preposition: str  # before the outcome, as in "the mean difference in pain"
     name: str = ""  # if it is empty, the name is the pattern's group
     known: bool = True  # if not, ``Studies.measure`` is only a header of the user's file
+    fisher: bool = False  # whether the estimates are Fisher's transformations of correlations
 
 
 #: The first that fits applies. They are patterns since a user's own header, such as
@@ -31,7 +32,9 @@ _MEASURES = (
     _Measure(ratio=True, pattern=".*", preposition="for", name="ratio"),
     _Measure(ratio=False, pattern="([a-z -]+ difference)", preposition="in"),
     _Measure(ratio=False, pattern="(correlation)", preposition="for"),
-    _Measure(ratio=False, pattern="(Fisher-transformed correlation)", preposition="for"),
+    _Measure(
+        ratio=False, pattern="Fisher-transformed (correlation)", preposition="for", fisher=True
+    ),
     _Measure(ratio=False, pattern=".*", preposition="on", name="effect", known=False),
 )
 
@@ -44,6 +47,7 @@ _LARGE = 1e6
 _SMALL_RATIO = 0.01
 _MOST_DECIMALS = 6
 
+_FEWEST_FOR_PREDICTION = 5  # studies; fewer say too little of the variance between them
 _LARGEST_LOG = 700  # the exponential of a little more overflows
 _LARGEST_BOUND = 1e300  # an infinite ratio is claimed to be this large
 
@@ -79,19 +83,25 @@ class Terms:
     Attributes:
         effects: The estimates and their standard errors, if every study has them.
         measure: What the estimates are called, such as "risk ratio", or else "effect".
+        fisher: Whether they are analysed on Fisher's scale, and reported as correlations.
+        shows_prediction: Whether there are enough studies to show a prediction interval.
         unit: What a study is called, such as "trial".
     """
 
     def __init__(self, studies: Studies) -> None:
         self.studies, self.ratio = studies, studies.ratio
+        self._measure = _measure_of(studies)
+        self.measure, self.fisher = self._measure.name, self._measure.fisher
+        self.shows_prediction = len(studies.z) >= _FEWEST_FOR_PREDICTION
         estimate, se = studies.estimate, studies.se
         self.effects: tuple[Array, Array] | None = None
         self._decimals = 2
         if estimate is not None and se is not None and np.isfinite([estimate, se]).all():
             self.effects = np.asarray(estimate, float), np.asarray(se, float)
-            self._decimals = _decimals(np.asarray(se, float), self.ratio)
-        self._measure = _measure_of(studies)
-        self.measure = self._measure.name
+            errors = np.asarray(se, float)
+            if self.fisher:  # the errors of the correlations themselves
+                errors = errors / np.cosh(estimate) ** 2
+            self._decimals = _decimals(errors, self.ratio)
         header = re.fullmatch(_UNIT_HEADER, studies.columns.get("study", "").lower())
         self.unit = header[1] if header else "study"
 
@@ -132,7 +142,9 @@ class Terms:
         return counted(number, self.unit, "studies" if self.unit == "study" else "")
 
     def _reported(self, value: float) -> float:
-        """An effect on the scale that is reported: a logarithm becomes a ratio."""
+        """An effect on the scale that is reported: a ratio, a correlation or a difference."""
+        if self.fisher:
+            return math.tanh(value)
         if not self.ratio:
             return value
         return math.exp(value) if value < _LARGEST_LOG else math.inf

@@ -114,7 +114,7 @@ def test_a_size_is_rounded_towards_no_effect(value, ratio, words):
     [
         ({"measure": "log Peto odds ratio", "ratio": True}, "the Peto odds ratio is above 1"),
         ({"measure": "my_header", "ratio": True}, "the ratio is above 1"),
-        ({"measure": "Fisher-transformed correlation"}, "transformed correlation is positive"),
+        ({"measure": "Fisher-transformed correlation"}, "the correlation is positive"),
         ({"measure": "yi", "outcome": "pain"}, "the effect on pain is positive"),
         ({"measure": "risk difference", "outcome": "Death at 1 year"}, "in “Death at 1 year” is"),
         ({"columns": {"study": "Lab"}}, "of the 2 labs"),

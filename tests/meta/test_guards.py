@@ -2,11 +2,14 @@
 
 import io
 import json
+import pickle
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import BCG, close
+from scipy import stats
 
 import dirrep
 
@@ -72,3 +75,122 @@ def test_a_frame_of_one_column_is_told_what_went_wrong():
 def test_a_plot_refuses_bare_numbers(plot):
     with pytest.raises(TypeError, match="read_studies"):
         plot([1, 2, 3])
+
+
+def test_figures_can_be_pickled():
+    for name in "bcg", "stroke":
+        studies = dirrep.example_studies(name)
+        for figure in dirrep.forest_plot(studies, 4), dirrep.pvalue_plot(studies):
+            assert (
+                pickle.loads(pickle.dumps(figure)).axes[0].get_xlim() == figure.axes[0].get_xlim()
+            )
+
+
+@pytest.mark.parametrize(
+    ("option", "value"), [("--alpha", 0.7), ("-r", 14), ("--tau", 0), ("--confidence", 95)]
+)
+def test_a_range_error_names_the_option(cli, option, value):
+    done = cli("analyze", BCG, option, value)
+    assert done.code == 2 and f"error: {option} must be" in done.err
+
+
+def test_a_p_value_just_above_the_level_does_not_look_equal_to_it():
+    analysis = dirrep.analyze(dirrep.Studies(("A", "B"), np.array([1.64485, 3])), 2)
+    assert "do not establish" in analysis.conclusion and "p = 0.0500004" in analysis.conclusion
+    assert analysis.table["p-value"] == ["0.0500004"]
+
+
+def test_sparse_counts_and_no_others_take_the_mid_p_score():
+    rng = np.random.default_rng(3)
+    n1, n2 = rng.choice([8, 20, 200, 5000], (2, 400))
+    a, c = rng.binomial([n1, n2], 10 ** rng.uniform(-2.5, -0.1, (2, 400)))
+    a, n1, c, n2 = np.array([a, n1, c, n2])[:, a + c > 0]
+    frame = pd.DataFrame({"events1": a, "n1": n1, "events2": c, "n2": n2})
+    usual = dirrep.read_studies(frame, normal=True, all_studies=True)
+    checked = dirrep.read_studies(frame, all_studies=True)
+
+    cells = np.array([a, n1 - a, c, n2 - c], float)
+    cells += 0.5 * (cells == 0).any(axis=0)
+    wald = np.log(cells[0] * cells[3] / cells[1] / cells[2]) / np.sqrt((1 / cells).sum(axis=0))
+    law = stats.hypergeom(n1 + n2, a + c, n1)
+    up, down = law.sf(a) + law.pmf(a) / 2, law.cdf(a - 1) + law.pmf(a) / 2
+    exact = np.where(up < down, stats.norm.isf(up), stats.norm.ppf(down))
+    beyond = np.sign(wald) * (wald - exact) > np.maximum(0.1, 0.05 * np.abs(wald))
+    assert 20 < beyond.sum() < len(a) - 20
+    assert usual.z == pytest.approx(wald) and usual.exact is None
+    assert checked.z == pytest.approx(np.where(beyond, exact, wald))
+    assert checked.exact.tolist() == beyond.tolist()
+
+
+SPARSE = "study,events1,n1,events2,n2\nA,0,20,5,5000\nB,0,15,4,4000\nC,0,18,5,4500"
+
+
+def test_an_arm_without_events_is_not_found_worse():
+    studies = read(SPARSE)
+    assert "rows 2, 3, 4" in studies.how and "mid-p" in studies.how
+    analysis = dirrep.analyze(studies, 3)
+    assert "do not establish" in analysis.conclusion
+    assert "overstate" in analysis.answer[-1] and "mid-p" in analysis.methods[0]
+    assert "overstate" in dirrep.analyze(studies, 2, common_effect=True).warnings[-1]
+    assert dirrep.analyze(read(SPARSE, normal=True), 3).tests[0].pvalue < 0.05
+
+
+def test_a_printed_estimate_is_checked_only_if_the_counts_reproduce_it():
+    # The first is the log risk ratio of its counts, and the second is an adjusted estimate.
+    text = "study,ai,n1i,ci,n2i,yi,vi\nA,0,20,5,5000,3.07498,2.13400\nB,0,20,5,5000,2.50000,1.56250"
+    assert read(text).z == pytest.approx([-0.0248, 2], abs=1e-4)
+
+
+def test_a_tiny_correlation_takes_the_score_of_its_t_test():
+    r, n = np.array([0.99, -0.97, 0.4]), np.array([5, 6, 120])
+    tail = stats.beta(n / 2 - 1, n / 2 - 1, loc=-1, scale=2).sf(np.abs(r))
+    fisher = np.arctanh(r) * np.sqrt(n - 3)
+    expected = [*(np.sign(r) * stats.norm.isf(tail))[:2], fisher[2]]
+    assert dirrep.read_studies(pd.DataFrame({"r": r, "n": n})).z == close(expected, 1e-8)
+    assert dirrep.read_studies(pd.DataFrame({"r": r, "n": n}), normal=True).z == close(fisher)
+
+
+def test_only_a_tiny_unbalanced_arm_of_means_is_warned_of():
+    text = "mean1,sd1,n1,mean2,sd2,n2\n7,1,3,5,2,30\n7,1,6,5,2,7\n7,1,12,5,2,90\n7,1,40,5,2,9"
+    with pytest.warns(UserWarning, match="rows 2, 5 one arm is very small"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "study,Peto OR,lower,upper\nA,3.00,2.00,4.50\nB,4.00,2.50,6.40",
+        "Study,O-E,Variance,GIV Mean,GIV SE\nA,20,16,0,0\nB,18,12,0,0",
+        "study,r,n\nA,0.99,6\nB,0.5,100",
+    ],
+)
+def test_no_size_is_claimed_where_the_limits_fail_away_from_zero(text):
+    analysis = dirrep.analyze(read(text), 2)
+    assert analysis.tests[0].pvalue < 0.001 and analysis.effect_bound is None
+    assert "Result I" not in " ".join([*analysis.answer, *analysis.methods])
+
+
+def figure_text(figure):
+    return " ".join(text.get_text() for text in figure.texts)
+
+
+@pytest.mark.parametrize(("n", "shown"), [(4, False), (5, True)])
+def test_the_prediction_interval_needs_five_studies(n, shown):
+    rows = "".join(f"\nS{i},{0.3 * i},0.2" for i in range(n))
+    analysis = dirrep.analyze(read("study,md,se" + rows), 2)
+    assert ("approximate 95% prediction interval" in analysis.answer[-1]) == shown
+    assert ("prediction" in analysis.methods[0]) == shown
+    assert ("Prediction" in figure_text(analysis.forest_plot())) == shown
+    assert len(json.loads(analysis.to_json())["pooled_effect"]["prediction_interval"]) == 2
+
+
+def test_correlations_are_reported_as_correlations():
+    analysis = dirrep.analyze(read("study,r,n\nA,0.6,103\nB,0.6,103\nC,0.6,103"), 3)
+    lower, upper = np.tanh(np.arctanh(0.6) + np.array([-0.196, 0.196]))
+    assert "average correlation of 0.600" in analysis.answer[-1]
+    assert analysis.study_table["correlation"] == ["0.600"] * 3
+    assert analysis.study_table["95% CI"][0] == f"{lower:.3f} to {upper:.3f}"
+    assert "the correlation is 0.484 or more" in analysis.answer[1]  # tanh(0.6931 - 0.1645)
+    figure = analysis.forest_plot()
+    assert "Fisher" not in str(analysis.answer) + figure_text(figure)
+    assert upper < figure.axes[0].get_xlim()[1] < 0.8
