@@ -57,6 +57,9 @@ FAULTS = {
     ),
     "the test runs 1% above the level": (TEST, altered("pvalue", lambda p: p / 1.01), "theorem-1"),
     "the sign is reversed": (TEST, altered("direction", np.negative), "proposition-2"),
+    "sparse counts keep their usual z": (
+        "read_studies", instead({}, normal=True), "sparse-counts-checked",
+    ),
     "degrees of freedom are ignored": ("z_from_estimates", instead({}, df=None), "noncentral-t"),
     "the bound runs at twice the level": ("lower_bound", instead({}, alpha=0.1), "bound-coverage"),
     "each sign gets the full level": ("sign_counts", instead({}, alpha=0.1), "sign-counts"),

@@ -42,7 +42,7 @@ def test_ego_depletion(reference, estimate, z):
 def test_metafor_with_row_names(reference):
     path = reference / "tables" / "species.phy-dat.csv"
     with pytest.warns(UserWarning, match="independent"):
-        studies = read_studies(path)
+        studies = read_studies(path, normal=True)
     assert studies.z == close(numbers(records(path), "yi") / np.sqrt(numbers(records(path), "vi")))
 
 

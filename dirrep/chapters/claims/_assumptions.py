@@ -1,12 +1,14 @@
-"""Checks of Result G, on correlated studies, and of the extension to t-statistics."""
+"""Checks of Result G, on correlated studies, and of scores from t-statistics and counts."""
 
+import io
 from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ... import directional_test, simulate, theory, z_from_estimates
+from ... import directional_test, read_studies, simulate, theory, z_from_estimates
+from ...base._numerics import log_binomial
 from ...base._types import Array
 from ._claim import DRAWS, SEED, claim, four_errors
 from ._probes import designs, observed_tail, r_studies_at, rate_at_tail, smallest_where
@@ -109,3 +111,32 @@ def _shifted_t() -> float:
     """
     df, theta = 2, np.array([8, 0, -8])
     return _two_of_three_rate(special.stdtr(df, -_critical_t(df) - theta))
+
+
+def _worst_error_of_counts(*, normal: bool) -> float:
+    """The largest chance that one null trial, with arms of 20 and 1,000, has a z above 1.645.
+
+    It sums over the tables with up to 120 control events, at risks for which more are negligible.
+    A table with no events is no study, and never rejects.
+    """
+    tables = list(product(range(21), range(121)))[1:]
+    text = "events1,n1,events2,n2\n" + "\n".join(f"{a},20,{c},1000" for a, c in tables)
+    z = read_studies(io.StringIO(text), normal=normal, all_studies=True).z
+    treated, control = np.transpose(tables)
+    risks = np.geomspace(2e-4, 0.06, 200)[:, None]
+    chances = np.exp(log_binomial(treated, 20, risks) + log_binomial(control, 1000, risks))
+    return float(np.max(chances @ (special.ndtr(-z) <= 0.05)))
+
+
+@claim("sparse-counts-usual", "assumptions", equals=0.38, tolerance=0.005)
+def _sparse_counts_usual() -> float:
+    """With arms of 20 and 1,000, the usual z of the log odds ratio does not keep the one-sided
+    level 0.05. Its largest Type I error, over risks up to 6%.
+    """
+    return _worst_error_of_counts(normal=True)
+
+
+@claim("sparse-counts-checked", "assumptions", at_most=0.0625)
+def _sparse_counts_checked() -> float:
+    """With dirrep's rule for exact scores, that error is at most a quarter above the level."""
+    return _worst_error_of_counts(normal=False)
