@@ -71,10 +71,15 @@ def _check_folder(folder: Folder, jobs: Mapping[str, Job], book: bool) -> None:
     folder.check_writable(targets + figures)
 
 
-def _claims(runs: Mapping[str, NotebookRun]) -> list[Record]:
-    """The claims of these notebooks. One whose notebook stopped before checking it has failed."""
+def _claims(notebooks: Sequence[Notebook], runs: Mapping[str, NotebookRun]) -> list[Record]:
+    """The claims that these notebooks checked.
+
+    If one of dirrep's notebooks stopped early, its other claims have failed. A user's own notebook
+    has no claims to check, whatever it is called.
+    """
     checked = {claim["id"]: claim for run in runs.values() for claim in run.claims}
-    due = (claim for claim in CLAIMS if claim.notebook in runs)
+    stopped = {each.name for each in notebooks if each.ours and runs[each.name].error}
+    due = (claim for claim in CLAIMS if claim.id in checked or claim.notebook in stopped)
     return [checked.get(claim.id) or claim.record(None) for claim in due]
 
 
@@ -158,14 +163,21 @@ def reproduce(
     warnings = [line for notebook in chosen for line in notebook.warnings_for(parameters)]
     jobs = _jobs(chosen, parameters, timeout)
     if book:
+        for notebook in chosen:
+            if notebook.name in chapters() and not notebook.ours:
+                raise ValueError(
+                    f"the book has a chapter called {quoted(notebook.name)} too; rename your "
+                    "notebook, or give --no-book"
+                )
         others = [Notebook.find(name) for name in chapters() if name not in jobs]
         jobs |= _jobs(others, {}, timeout)
+        chosen += others
 
     with Folder.open(out) as folder:
         _check_folder(folder, jobs, book)
         with run_all(jobs, parallel) as finished:
             runs = dict(sorted(finished))
-        claims = _claims(runs)
+        claims = _claims(chosen, runs)
         files = _result_files(jobs, runs, claims)
         folder.write(files)
         failures = _failures(runs, claims)

@@ -7,7 +7,7 @@ from itertools import product
 
 import nbformat
 import pytest
-from helpers import ROOT, numbers, records, run
+from helpers import ROOT, numbers, records, run, write_notebook
 from nbformat.v4 import new_code_cell, new_notebook
 
 from dirrep.batch import _execute, _reproduce
@@ -220,3 +220,13 @@ def test_a_failed_build_leaves_the_last_site(built, cli, tmp_path, monkeypatch, 
     assert {"a cell": "claim required-effect", "a page": "nowhere"}[fault] in done.err
     for page in built.glob("html/**/*.html"):
         assert (out / page.relative_to(built)).read_bytes() == page.read_bytes()
+
+
+@pytest.mark.slow
+def test_a_users_notebook_may_have_the_name_of_a_chapter(cli, tmp_path):
+    own = write_notebook(tmp_path / "power.ipynb", "x = 1", "record(y=x)")
+    done = cli("reproduce", own, "--no-book", "--out", tmp_path / "out")
+    assert done.code == 0 and "0 failed" in done.out
+    assert json.loads((tmp_path / "out" / "claims.json").read_bytes())["claims"] == []
+    done = cli("reproduce", own, "--out", tmp_path / "book")
+    assert done.code == 2 and "rename your notebook" in done.err
