@@ -3,12 +3,13 @@
 import io
 import warnings
 from base64 import b64encode
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from html import escape
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib import style
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -48,9 +49,11 @@ STYLE: dict[Any, Any] = {
 _NO_DATE: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def styled() -> AbstractContextManager[None]:
-    """Inside this, Matplotlib draws in dirrep's style."""
-    return mpl.rc_context(STYLE)
+@contextmanager
+def styled() -> Iterator[None]:
+    """Inside this, Matplotlib draws in dirrep's style, whatever the user's matplotlibrc says."""
+    with style.context(["default", STYLE]):
+        yield
 
 
 class Picture(Figure):
@@ -62,13 +65,14 @@ class Picture(Figure):
     for_phones: "Callable[[], Picture] | None" = None
 
     def __init__(self, height: float = 3.9, width: float = 6.2) -> None:
-        super().__init__(figsize=(width, height), layout="constrained")
+        with styled():
+            super().__init__(figsize=(width, height), layout="constrained")
 
     def render(self, kind: str, dpi: int = 160) -> bytes:
         """The figure as a file of this kind: svg, pdf or png."""
         stream = io.BytesIO()
         fonts: dict[Any, Any] = {"svg.fonttype": "none" if self.live_text else "path"}
-        with mpl.rc_context(STYLE | fonts), warnings.catch_warnings():
+        with styled(), mpl.rc_context(fonts), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
             self.savefig(stream, format=kind, dpi=dpi, metadata=_NO_DATE.get(kind))
         return stream.getvalue()

@@ -40,3 +40,16 @@ def test_a_chapters_checks_are_folded_unless_one_fails(monkeypatch):
         dirrep.Chapter("real_trials").check()
     assert shown[-2].startswith('<details class="checks"><summary>2 reproduced')
     assert shown[-1].startswith('<details class="checks" open><summary>0 reproduced')
+
+
+def test_the_users_matplotlib_settings_do_not_change_a_figure():
+    def figures():
+        axes = dirrep.Chapter("mine").axes("x", "y")
+        axes.plot([1, 2], [3, 5], label="line")
+        forest = dirrep.forest_plot(dirrep.example_studies("bcg"), 6)
+        return [picture.render("svg") for picture in (axes.figure, forest)]
+
+    plain = figures()
+    theirs = {"figure.facecolor": "red", "xtick.major.size": 9, "savefig.bbox": "tight"}
+    with mpl.rc_context(theirs | {"font.family": "serif", "figure.constrained_layout.w_pad": 0.5}):
+        assert figures() == plain
