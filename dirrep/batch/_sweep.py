@@ -10,6 +10,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
+from os.path import lexists
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -76,8 +77,11 @@ def _split_values(text: str) -> Iterator[str]:
 def _read_entry(entry: str) -> dict[Any, Any]:
     """The parameters of one ``--grid`` option, each with a value or a list of values."""
     path = Path(entry)
-    if "=" in entry and path.suffix.lower() not in (".yml", ".yaml"):
-        name, values = entry.split("=", 1)
+    name, equals, values = entry.partition("=")
+    is_yaml = path.suffix.lower() in (".yml", ".yaml")
+    # "config=a.yml,b.yml" gives values, unless there is a file of that very name.
+    is_file = is_yaml and (lexists(entry) or not name.strip().isidentifier())
+    if equals and not is_file:
         return {name.strip(): list(_split_values(values))}
     if not path.is_file():
         raise ValueError(f"--grid: {quoted(entry)} is neither NAME=VALUE,... nor a YAML file")

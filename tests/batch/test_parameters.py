@@ -107,3 +107,10 @@ def test_yaml_does_not_change_a_number(save):
     grid = save("x: [[1e-3, 1.5E3], 010, 1:30, 2020-10-12, 10, .inf]", "grid.yml")
     expected = [[0.001, 1500.0], "010", "1:30", "2020-10-12", 10, math.inf]
     assert arrives("x = None", grid) == repr(expected)
+
+
+def test_values_may_be_the_names_of_yaml_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert read_grid(["config=a.yml,b.yml"]) == {"config": ["a.yml", "b.yml"]}
+    (tmp_path / "n=3.yml").write_text("r: [1, 2]")
+    assert read_grid(["n=3.yml"]) == {"r": [1, 2]}
