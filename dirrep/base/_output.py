@@ -5,6 +5,7 @@ import os
 import re
 import secrets
 import shutil
+import stat
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
@@ -137,14 +138,25 @@ def check_target(target: Path, others: Iterable[str | Path], suffixes: Sequence[
     check_not_held(target)
 
 
+def _set_mode(path: Path, mode: int) -> None:
+    with suppress(OSError):  # some file systems have no permissions
+        path.chmod(mode)
+
+
 @contextmanager
 def replacing(target: Path, staging: Path | None = None) -> Iterator[Path]:
     """Yield a path to write to, which takes the target's place only if all goes well.
 
-    It lies beside the target, unless ``staging`` names another folder on the same disk.
+    It lies beside the target, unless ``staging`` names another folder on the same disk. It gets
+    the permissions of the file that it replaces.
     """
     with writing(target), scratch(staging or target.parent) as partial:
+        mode = stat.S_IMODE(target.stat().st_mode) if target.is_file() else None
+        if mode is not None:  # a private file is private while it is written, too
+            _set_mode(partial, mode | stat.S_IWUSR)
         yield partial
+        if mode is not None:
+            _set_mode(partial, mode)
         with in_place(target):
             partial.replace(target)
 

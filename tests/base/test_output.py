@@ -1,6 +1,7 @@
 """Files are written whole or not at all, and a failure names the user's path."""
 
 import errno
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -70,3 +71,15 @@ def test_a_file_that_is_opened_elsewhere_during_the_run(tmp_path, monkeypatch):
     ):
         partial.write_text("new")
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes")
+@pytest.mark.parametrize("mode", [0o600, 0o444, 0o664])
+def test_a_replaced_file_keeps_its_permissions(tmp_path, mode):
+    target = tmp_path / "out.csv"
+    target.touch()
+    target.chmod(mode)
+    with replacing(target) as partial:
+        assert partial.stat().st_mode & 0o077 == mode & 0o077
+        partial.write_text("new")
+    assert (target.read_text(), target.stat().st_mode & 0o777) == ("new", mode)
