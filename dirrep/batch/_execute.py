@@ -5,6 +5,7 @@ nbformat take seconds to load, so they are imported where they are used: a Dask 
 this module, but runs nothing in it.
 """
 
+import asyncio
 import json
 import logging
 import re
@@ -90,6 +91,7 @@ class _Progress:
 
     timeout: float | None
     manager: Any = None
+    loop: asyncio.AbstractEventLoop | None = None  # on which nbclient talks to the kernel
     notebook: Any = None
     cell: Any = None
 
@@ -125,7 +127,7 @@ def _manager_class(folder: Path, progress: _Progress) -> type:
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             self.transport_encryption = "auto"
             self.connection_file = str(folder / "kernel.json")
-            progress.manager = self
+            progress.manager, progress.loop = self, asyncio.get_running_loop()
             options["env"] = child_environment() | variables
             await super().start_kernel(**options)
 
@@ -159,7 +161,25 @@ def _run_papermill(job: Job, folder: Path) -> tuple[Any, str | None]:
         return progress.notebook, _kernel_failure(error, progress.cell, job.timeout)
     finally:
         _ready_kernels.discard(progress.manager)
-    return progress.notebook, None
+        _cancel_tasks(progress.loop)
+    return progress.notebook, _early_exit(progress.notebook)
+
+
+def _cancel_tasks(loop: asyncio.AbstractEventLoop | None) -> None:
+    """After a timeout, nbclient leaves a task that waits for output. Python would complain of it."""
+    if loop and not loop.is_running() and (tasks := asyncio.all_tasks(loop)):
+        for task in tasks:
+            task.cancel()
+        loop.run_until_complete(asyncio.gather(*tasks, return_exceptions=True))
+
+
+def _early_exit(notebook: Any) -> str | None:
+    """Papermill counts ``sys.exit(0)`` as success. It is a failure if it leaves code unrun."""
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code" and cell.source.strip()]
+    for cell in cells[:-1]:
+        if any(output.get("ename") == "SystemExit" for output in cell.outputs):
+            return _cell_failure(cell.execution_count, cell.source, "exited before the last cell")
+    return None
 
 
 def _cell_failure(number: int, source: str, event: str) -> str:

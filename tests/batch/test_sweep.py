@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from itertools import combinations, product
 from pathlib import Path
 
+import nbformat
 import psutil
 import pytest
 from helpers import DIRREP, close, numbers, records, run, write_notebook
@@ -364,3 +365,17 @@ def test_the_folders_of_the_first_release_open_whole(cli, tmp_path, monkeypatch)
             assert path.read_bytes() == content
         elif path.suffix == ".json":
             assert json.loads(path.read_bytes()).keys() >= json.loads(content).keys()
+
+
+@pytest.mark.slow
+def test_a_timeout_and_an_early_exit_each_fail_with_one_message(tmp_path):
+    body = "import sys, time\ntime.sleep(600) if x == 1 else sys.exit(0)"
+    path = write_notebook(tmp_path / "stops.ipynb", "x = 1", body)
+    content = nbformat.read(path, 4)
+    content.cells.append(nbformat.v4.new_code_cell("record(y=1)"))
+    nbformat.write(content, path)
+    done = run("sweep", path, "--grid", "x=1,2", "--timeout", 3, "--out", tmp_path / "out")
+    assert done.returncode == 1
+    assert "timed out after 3 s" in done.stderr and "exited before the last cell" in done.stderr
+    assert "Task was destroyed" not in done.stderr
+    assert [row["status"] for row in records(tmp_path / "out" / "results.csv")] == ["failed"] * 2
