@@ -1,19 +1,21 @@
 """Run notebooks through papermill, on this interpreter or on a Dask cluster.
 
 A job and its result hold contents and not paths, so a worker needs no shared disk. Papermill and
-nbformat take seconds to load, so they are imported where they are used: a Dask scheduler imports
-this module, but runs nothing in it.
+nbformat take seconds to load, so they are imported where they are used.
 """
 
 import asyncio
 import json
 import logging
+import pickle
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +34,7 @@ _PRINT_COMPUTED = (
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _QUOTED_LINES = 6  # enough of a failed cell to recognise it
 _CONNECT_SECONDS = 15  # time for a busy scheduler to answer; a wrong address costs this much
+_WORKER_SECONDS = 60  # time for a cluster to replace its workers, once they are all gone
 #: Waits are short, because Ctrl-C cannot end one on Windows, or once Polars is loaded.
 _WAIT_SECONDS = 0.2
 
@@ -166,7 +169,7 @@ def _run_papermill(job: Job, folder: Path) -> tuple[Any, str | None]:
 
 
 def _cancel_tasks(loop: asyncio.AbstractEventLoop | None) -> None:
-    """After a timeout, nbclient leaves a task that waits for output. Python would complain of it."""
+    """After a timeout, nbclient leaves a task waiting for output, and Python would complain."""
     if loop and not loop.is_running() and (tasks := asyncio.all_tasks(loop)):
         for task in tasks:
             task.cancel()
@@ -264,15 +267,38 @@ def execute(job: Job, digest: str) -> NotebookRun:
 
 
 class _Cluster(Executor):
-    """A Dask cluster as an executor, whose futures are cancelled if the scheduler is lost."""
+    """A Dask cluster as an executor. If it is lost, ``cause`` says why its futures end."""
 
-    def __init__(self, client: Any) -> None:
-        self._client = client
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
         self._executor: Executor = client.get_executor(pure=False)
+        self._last_worker_seen: float | None = None
+        self._warned = False
+        self.cause = f"the Dask scheduler at {address} was lost; run the sweep again"
+
+    def watch_workers(self) -> None:
+        """Warn while there is no worker, and give up if they have all been gone for a while.
+
+        The first worker may take as long as it likes, since it may be waiting in a queue.
+        """
+        try:
+            has_workers = self._client.status != "running" or self._client.nthreads()
+        except (OSError, RuntimeError):  # the scheduler is gone, which cancels the futures
+            return
+        if has_workers:
+            self._last_worker_seen, self._warned = time.monotonic(), False
+        elif not self._warned:
+            print(f"warning: waiting for a worker to join {self._address}", file=sys.stderr)
+            self._warned = True
+        elif self._last_worker_seen and time.monotonic() > self._last_worker_seen + _WORKER_SECONDS:
+            self.cause = f"no worker is left at {self._address}; start one, and run the sweep again"
+            self._client.close()
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        # The scheduler unpacks each task. As plain bytes, ours does not make it import dirrep.
+        task = pickle.dumps(partial(function, *args, **kwargs))
         try:
-            return self._executor.submit(function, *args, **kwargs)
+            return self._executor.submit(lambda task: pickle.loads(task)(), task)
         except Exception:
             if self._client.status == "running":
                 raise
@@ -295,29 +321,36 @@ def _connect(address: str) -> Iterator[Executor]:
     logging.disable()  # several of Dask's loggers would report a lost scheduler, with tracebacks
     try:
         with client:
-            if not client.nthreads():
-                print(f"warning: waiting for a worker to join {address}", file=sys.stderr)
-            yield _Cluster(client)
+            yield _Cluster(client, address)
     finally:
         logging.disable(logging.NOTSET)
 
 
-def _result(future: Future[NotebookRun], scheduler: str | None) -> NotebookRun:
+def _result(future: Future[NotebookRun], executor: Executor) -> NotebookRun:
     """A finished job's run. Only a local disk that cannot be written stops all the jobs."""
-    if future.cancelled():
-        return NotebookRun(error=f"the Dask scheduler at {scheduler} was lost; run the sweep again")
+    if isinstance(executor, _Cluster):
+        if future.cancelled():
+            return NotebookRun(error=executor.cause)
+        if isinstance(missing := future.exception(), ModuleNotFoundError):
+            return NotebookRun(
+                error=f"a worker lacks {missing.name}; install dirrep on each worker"
+            )
+    elif isinstance(future.exception(), WriteError):
+        future.result()  # this raises it
     error = future.exception()
-    if isinstance(error, WriteError) and scheduler is None:
-        raise error
     if error:
         return NotebookRun(error=f"the run broke down: {error!r}")
     return future.result()
 
 
-def _as_completed(pending: set[Future[NotebookRun]]) -> Iterator[Future[NotebookRun]]:
+def _as_completed(
+    pending: set[Future[NotebookRun]], executor: Executor
+) -> Iterator[Future[NotebookRun]]:
     while pending:
         done, pending = wait(pending, _WAIT_SECONDS, FIRST_COMPLETED)
         yield from done
+        if pending and isinstance(executor, _Cluster):
+            executor.watch_workers()
 
 
 def _kill_kernels(started: Iterable[Future[NotebookRun]]) -> None:
@@ -347,9 +380,9 @@ def run_all(
 
         def finished() -> Iterator[tuple[str, NotebookRun]]:
             with tqdm(total=len(jobs), unit="notebook", disable=None, leave=False) as bar:
-                for count, future in enumerate(_as_completed(set(pending)), 1):
+                for count, future in enumerate(_as_completed(set(pending), executor), 1):
                     name = pending.pop(future)
-                    run = _result(future, scheduler)
+                    run = _result(future, executor)
                     bar.update()
                     status = "FAILED" if run.error else "done"
                     bar.write(f"[{count}/{len(jobs)}] {name}: {status}", file=sys.stderr)

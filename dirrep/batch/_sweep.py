@@ -244,6 +244,8 @@ def _reusable_record(folder: Folder, point: str, job: Job) -> _Record | None:
         raise ValueError("--out: a newer dirrep wrote this sweep; upgrade, or use another folder")
     if record.get("fingerprint") != _fingerprint(job) or record["error"]:
         return None
+    if record["versions"] != versions():  # a cluster's worker had other packages than we have
+        return None
     for name, digest in record["files"].items():
         if checksum(folder.read(name) or b"") != digest:
             return None
@@ -328,11 +330,17 @@ def sweep(
             "versions": versions(),
         }
         folder.write({"results.csv": table, "sweep.json": versioned_json(summary)})
+    warnings = notebook.warnings_for(grid) + renamed
+    if foreign := [point for point in stale if records[point]["versions"] != versions()]:
+        warnings.append(
+            f"{listed(foreign)} ran on a worker with other package versions than yours, and will "
+            "run again next time; each run.json lists the versions"
+        )
     return Sweep(
         ran=len(stale),
         reused=len(jobs) - len(stale),
         failed=len([record for record in records.values() if record["error"]]),
         skipped=skipped,
         failures=_failures(records),
-        warnings=notebook.warnings_for(grid) + renamed,
+        warnings=warnings,
     )

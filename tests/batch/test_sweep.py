@@ -10,12 +10,14 @@ import zipfile
 from contextlib import contextmanager, suppress
 from itertools import combinations, product
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbformat
 import psutil
 import pytest
 from helpers import DIRREP, close, numbers, records, run, write_notebook
 
+import dirrep
 from dirrep.batch import _execute, _sweep
 from dirrep.batch._folder import Folder
 from dirrep.batch._sweep import read_grid, results_table
@@ -379,3 +381,50 @@ def test_a_timeout_and_an_early_exit_each_fail_with_one_message(tmp_path):
     assert "timed out after 3 s" in done.stderr and "exited before the last cell" in done.stderr
     assert "Task was destroyed" not in done.stderr
     assert [row["status"] for row in records(tmp_path / "out" / "results.csv")] == ["failed"] * 2
+
+
+@pytest.mark.slow
+def test_a_sweep_warns_and_then_stops_when_no_worker_is_left(cli, notebook, tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(_execute, "_WORKER_SECONDS", 1)
+    store = _sweep._store
+    options = {"host": "127.0.0.1", "processes": False, "protocol": "tcp"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, dashboard_address=None, **options) as dask:
+
+        def store_and_lose_the_worker(*arguments):
+            dask.scale(0)
+            return store(*arguments)
+
+        monkeypatch.setattr(_sweep, "_store", store_and_lose_the_worker)
+        address = dask.scheduler_address
+        done = cli(
+            "sweep", notebook, "--grid", "x=1,2,3,4", "--out", tmp_path, "--scheduler", address
+        )
+    assert done.code == 1
+    assert "waiting for a worker" in done.err and "no worker is left" in done.err
+    assert {row["status"] for row in records(tmp_path / "results.csv")} == {"done", "failed"}
+
+
+def test_a_dask_scheduler_needs_no_dirrep():
+    """The scheduler unpickles what is submitted, so that must not name one of our modules."""
+    from distributed.protocol.pickle import dumps
+
+    sent = []
+    executor = SimpleNamespace(submit=lambda *task: sent.append(task))
+    client = SimpleNamespace(get_executor=lambda pure: executor)
+    _execute._Cluster(client, "an address").submit(dirrep.format_pvalue, -4.0)
+    script = "import pickle, sys; sys.modules['dirrep'] = None; pickle.load(sys.stdin.buffer)"
+    subprocess.run([sys.executable, "-c", script], input=dumps(sent[0]), check=True)
+    function, task = sent[0]
+    assert function(task) == "0.0183"
+
+
+def test_a_point_from_a_worker_with_other_versions_is_not_up_to_date(
+    cli, notebook, tmp_path, monkeypatch
+):
+    theirs = _execute.NotebookRun(notebook=b"{}", versions={"numpy": "1.0"})
+    monkeypatch.setattr(_execute, "execute", lambda job, digest: theirs)
+    for _ in range(2):
+        done = cli("sweep", notebook, "--grid", "x=1", "--out", tmp_path / "out")
+        assert "1 run, 0 up to date" in done.out and "other package versions" in done.err
