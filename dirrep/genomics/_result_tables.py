@@ -1,4 +1,4 @@
-"""The tables that ``dirrep screen`` writes."""
+"""The files that ``dirrep screen`` writes: the table of results, and the rows left out."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,10 +16,6 @@ SCREEN_FORMAT = 1  # the version that a Parquet file records
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".parquet": None}
 TABLE_SUFFIXES = tuple(_SEPARATORS)
 _ROWS_AT_A_TIME = 250_000  # text is written in parts, so that its copies take little memory
-#: The last columns, each of which is written if the files gave it.
-_ABOUT_THE_FEATURE = "chromosome", "position", "other_allele", "gene"
-#: The columns that hold text from the user's files, which a spreadsheet must not run.
-_USERS_TEXT = {"feature", "effect_allele", "other_allele", "chromosome", "gene", "study"}
 
 
 def _unrounded(values: pl.Series, logarithms: Array) -> pl.Series:
@@ -31,15 +27,20 @@ def _unrounded(values: pl.Series, logarithms: Array) -> pl.Series:
 
 
 def _write(target: Path, frame: pl.DataFrame, logarithms: Mapping[str, Array]) -> None:
-    """Write in the format that the suffix names. ``logarithms`` are those of the p-values."""
+    """Write in the format that the suffix names.
+
+    ``logarithms`` has the logarithms of each column of p-values, by the column's name.
+    """
     separator = _SEPARATORS[target.suffix.lower()]
     with replacing(target) as partial, partial.open("wb") as stream:
         if separator is None:
             frame.write_parquet(stream, metadata={"dirrep_format_version": str(SCREEN_FORMAT)})
             return
+        # A spreadsheet must not run the user's text. The signs are ours, and must stay as they are.
+        users_text = frame.select(pl.col(pl.String).exclude("signs")).columns
         for start in range(0, max(len(frame), 1), _ROWS_AT_A_TIME):  # no rows still need a header
             rows = slice(start, start + _ROWS_AT_A_TIME)
-            part = inert(frame[rows], _USERS_TEXT & set(frame.columns))
+            part = inert(frame[rows], users_text)
             pvalues = [_unrounded(part[name], logs[rows]) for name, logs in logarithms.items()]
             part = part.with_columns(pvalues)
             part.write_csv(stream, separator=separator, include_header=start == 0)
@@ -64,14 +65,21 @@ def signs(z: Array) -> pl.Series:
 
 
 def write_screen(target: Path, features: Features, result: Screen, *, keep_z: bool = False) -> None:
-    """Write one row per feature. The results are the columns of ``result.to_frame()``."""
+    """Write one row per feature, with these columns in this order, except those that are None.
+
+    The columns that ``result.to_frame()`` has too are named in :class:`Screen`. Users' scripts may
+    count columns, so a new one goes at the end.
+    """
     columns = {
         "feature": features.labels,
-        **{name: getattr(result, name) for name in result._tabled},
+        **{name: getattr(result, name) for name in result._tabled},  # from n to reject
         "effect_allele": features.effect_allele,
-        **{name: getattr(result, name) for name in result._tabled_last},
+        **{name: getattr(result, name) for name in result._tabled_last},  # reject, for each sign
         "signs": signs(features.z),
-        **{name: getattr(features, name) for name in _ABOUT_THE_FEATURE},
+        "chromosome": features.chromosome,
+        "position": features.position,
+        "other_allele": features.other_allele,
+        "gene": features.gene,
     }
     known = {name: column for name, column in columns.items() if column is not None}
     frame = pl.DataFrame(known, nan_to_null=True)

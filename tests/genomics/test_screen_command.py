@@ -143,6 +143,13 @@ def test_pairs_of_a_variant_and_a_gene(screened, save):
     assert [(row["gene"], row["signs"]) for row in rows] == [("G1", "++"), ("G2", "-+")]
 
 
+def test_every_column_of_the_users_text_is_guarded(screened, save):
+    text = "SNP gene_id CHR POS EA NEA z\n@snp =gene +chr 100 A G -5\n"
+    (row,) = screened(save(text, "one.txt"), save(text, "two.txt")).rows
+    assert [row[name][:2] for name in ("feature", "gene", "chromosome")] == ["'@", "'=", "'+"]
+    assert row["signs"] == "--"
+
+
 def test_rows_that_were_left_out(screened, cohorts, tmp_path):
     done = screened(*cohorts, "--dropped", tmp_path / "dropped.csv")
     assert records(tmp_path / "dropped.csv") == [
