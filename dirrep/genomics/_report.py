@@ -41,6 +41,11 @@ _MOST_SIGNS = 12  # the signs of more studies would not fit in a cell, so they a
 _LARGEST_SAVED = 250_000  # bytes: a link to save a figure holds a second copy of it
 _WIDE = 7  # inches: a wider figure takes the page's full width
 
+_FILE_COUNTS = (
+    *("rows", "used", "matched", "repeated"),
+    *("flipped", "other_strand", "ambiguous", "mismatched"),
+)
+
 _UNPROVED = "dirrep's results, not peer reviewed"
 #: The rows of the table of corrections, for independent and for correlated studies.
 _INDEPENDENT: dict[Correction, str] = {
@@ -301,16 +306,6 @@ def _methods(features: Features, result: Screen, *, has_loci: bool) -> list[str]
     return with_references([*sentences, SOFTWARE.format(version=__version__)])
 
 
-def _file_counts(files: Sequence[FileAccount]) -> dict[str, Table]:
-    """A table of each file's counts of rows, and one of alleles if the files have them."""
-    subjects = {"rows": summary.ROW_COUNTS, "alleles": summary.ALLELE_COUNTS}
-    return {
-        subject: summary.row_counts(files, names)
-        for subject, names in subjects.items()
-        if names[0] in files[0].counts
-    }
-
-
 def _checksum(path: Path | None) -> str:
     if path is None or not path.is_file():
         return "none, since it is not a file that can be read again"
@@ -357,7 +352,7 @@ def screen_page(features: Features, result: Screen) -> bytes:
         compared_procedure=PROCEDURES[_compared_procedure(result)],
         corrections=_corrections(features, result),
         methods=_methods(features, result, has_loci=found["chromosome"].count() > 0),
-        file_counts=_file_counts(features.files),
+        file_counts=summary.row_counts(features.files, _FILE_COUNTS),
         readings=summary.readings(features.files),
         versions=", ".join(f"{name} {number}" for name, number in versions().items()),
         checksums=list(_checksums(features.files)),

@@ -25,11 +25,12 @@ _FEW_PAIRS = 15  # the pairs of six studies; of more than this, only the worst a
 _WORST_PAIRS = 3  # how many are then listed for each check
 _LONGEST_CELL = 32  # a longer name of a file loses its middle
 
-ROW_COUNTS = "rows", "used", "matched", "repeated"
-ALLELE_COUNTS = "flipped", "other_strand", "ambiguous", "mismatched"
-#: Counts that get a sentence. Failed fits and repeated headers are among the skipped rows.
+#: The counts that a terminal has room for. The others are in the sentences on each file.
+_MAIN_COUNTS = "rows", "used", "matched", "flipped"
+#: Those sentences give the skipped rows by reason, and then these counts of rows that were used.
 _IN_WORDS = {
-    "underflowed": "The p-value had underflowed to 0 in {rows}.",
+    "other_strand": "The alleles were on the other strand in {rows}.",
+    "underflowed": "The p-value was rounded to 0 in {rows}.",
     "from_p": "The p-value gave the size of z in {rows}.",
 }
 
@@ -42,6 +43,7 @@ def noun(features: Features) -> str:
 
 
 def headline(result: Screen) -> str:
+    """The result in one sentence."""
     return (
         f"{result.discoveries:,} of {result.tested:,} tested features are found to have an "
         f"effect of the same sign in at least {counted(result.r, 'study', 'studies')} "
@@ -55,11 +57,11 @@ def outcomes(result: Screen) -> Table:
     positive, negative = np.count_nonzero(up & ~down), np.count_nonzero(down & ~up)
     tested, found = result.tested, result.discoveries
     rows = {
-        "positive": positive,
-        "negative": negative,
-        "both directions": found - positive - negative,
-        "not rejected": tested - found,
-        f"untested (fewer than {counted(result.r, 'study', 'studies')})": result.n.size - tested,
+        "discovery, positive": positive,
+        "discovery, negative": negative,
+        "discovery, in both directions": found - positive - negative,
+        "not a discovery": tested - found,
+        f"not tested (fewer than {counted(result.r, 'study', 'studies')})": result.n.size - tested,
     }
     return {"outcome": list(rows), "features": [f"{count:,}" for count in rows.values()]}
 
@@ -71,19 +73,26 @@ def guarantee(features: Features, result: Screen) -> list[str]:
     return [
         result.reason,
         "Variants in linkage disequilibrium are not independent features. "
-        f"{option('procedure', 'by')} allows any dependence between them, and covers the sign.",
+        f"With {option('procedure', 'by')}, the error rate holds under any dependence between "
+        "them, and a wrong sign counts as an error.",
     ]
 
 
-def row_counts(
-    files: Sequence[FileAccount], names: Sequence[str] = ROW_COUNTS + ALLELE_COUNTS
-) -> Table:
+def row_counts(files: Sequence[FileAccount], names: Sequence[str]) -> Table:
     """One row per file, with those of the named counts that the files have."""
     columns = {"file": numbered([file.source for file in files])}
     for name in names:
         if name in files[0].counts:
             columns[name.replace("_", " ")] = [f"{file.counts[name]:,}" for file in files]
     return columns
+
+
+def skipped_totals(files: Sequence[FileAccount]) -> Counter[str]:
+    """How many rows were left out for each reason, in all of these files together."""
+    totals: Counter[str] = Counter()
+    for file in files:
+        totals.update({reason: len(rows) for reason, rows in file.skipped.items()})
+    return totals
 
 
 def _reading(files: Sequence[FileAccount]) -> Iterator[str]:
@@ -96,10 +105,7 @@ def _reading(files: Sequence[FileAccount]) -> Iterator[str]:
     else:
         names = listed((file.source for file in files), 3)
         yield f"{names} ({counted(len(files), 'file')}): {first.how}"
-        totals: Counter[str] = Counter()
-        for file in files:
-            totals.update({reason: len(rows) for reason, rows in file.skipped.items()})
-        for reason, total in totals.items():
+        for reason, total in skipped_totals(files).items():
             yield f"Skipped {counted(total, 'row')} in all: {reason}."
     for name, sentence in _IN_WORDS.items():
         count = sum(file.counts.get(name, 0) for file in files)
@@ -130,6 +136,7 @@ def _share(value: float | None) -> str:
 
 
 def study_checks(checks: Checks) -> Table:
+    """One row per study."""
     return {
         "study": numbered(checks.studies["study"].to_list()),
         "matched": list(map(_share, checks.studies["matched"])),
@@ -158,9 +165,9 @@ def pair_checks(checks: Checks) -> tuple[str, Table]:
         return ("There are too many studies to compare in pairs." if n > 1 else ""), {}
     first, second = np.triu_indices(n, 1)  # the order of the pairs; studies may share a name
     pairs = pairs.with_columns(first=first + 1, second=second + 1)
-    which = "Each pair"
+    which = "Each pair of studies"
     if len(pairs) > _FEW_PAIRS:
-        which = f"Of {len(pairs):,} pairs, up to three that do worst on each check"
+        which = f"Of the {len(pairs):,} pairs of studies, those that do worst on each check"
         pairs = _worst_pairs(pairs)
 
     def agreement(share: str, among: str) -> list[str]:
@@ -178,7 +185,7 @@ def pair_checks(checks: Checks) -> tuple[str, Table]:
     }
     if not checks.pairs["frequencies"].sum():
         del columns["frequencies agree"]
-    return f"{which} (a dash: nothing to compare):", columns
+    return f"{which} (a dash means that there is nothing to compare):", columns
 
 
 def _terminal_table(columns: Table) -> str:
@@ -190,25 +197,24 @@ def _terminal_table(columns: Table) -> str:
 
 
 def screen_text(features: Features, result: Screen) -> str:
-    """The summary for a terminal. The answer comes last, so that it stays in sight."""
+    """The summary for a terminal: the result, how the files were read, and the checks."""
+    answer = [headline(result)]
+    if features.warnings:
+        answer.append(f"Reading the files gave {counted(len(features.warnings), 'warning')}.")
     parts = [
+        paragraphs(*answer),
+        _terminal_table(outcomes(result)),
+        paragraphs(*guarantee(features, result)),
+        "How the files were read:",
         paragraphs(*_brief_readings(features.files)),
-        _terminal_table(row_counts(features.files)),
+        _terminal_table(row_counts(features.files, _MAIN_COUNTS)),
     ]
     if features.checks:
         introduction, pairs = pair_checks(features.checks)
         parts += [
-            "Checks across studies (true effects raise the inflation too):",
+            "Checks across studies (true effects also raise the inflation):",
             _terminal_table(study_checks(features.checks)),
             paragraphs(introduction),
             _terminal_table(pairs),
         ]
-    answer = [headline(result)]
-    if features.warnings:
-        answer.append(f"Reading the files raised {counted(len(features.warnings), 'warning')}.")
-    parts += [
-        paragraphs(*answer),
-        _terminal_table(outcomes(result)),
-        paragraphs(*guarantee(features, result)),
-    ]
     return blocks(*parts)

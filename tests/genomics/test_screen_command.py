@@ -1,3 +1,4 @@
+import re
 import sys
 
 import polars as pl
@@ -41,9 +42,13 @@ def test_files_with_alleles_and_their_own_headers(cli, save, tmp_path):
     second = save("Variante Mit Ohne z\nrs1 G A -4\nrs2 A T 4", "two.txt")
     names = ["--feature", "Variante", "--effect-allele", "Mit", "--other-allele", "Ohne"]
     out = tmp_path / "out.csv"
-    done = cli("screen", first, second, "-r", 2, "-o", out, "--procedure", "adafilter-fdr", *names)
-    assert "matched repeated flipped other strand ambiguous mismatched" in done.text
-    assert "two.txt 2 1 1 0 1 0 1 0" in done.text
+    report = tmp_path / "report.html"
+    options = ["-o", out, "--report", report, "--procedure", "adafilter-fdr"]
+    done = cli("screen", first, second, "-r", 2, *options, *names)
+    assert "file rows used matched flipped 1: one.txt 2 1 1 0 2: two.txt 2 1 1 1" in done.text
+    page = " ".join(re.sub("<[^>]*>", " ", report.read_text("utf-8")).split())
+    assert "matched repeated flipped other strand ambiguous mismatched" in page
+    assert "two.txt 2 1 1 0 1 0 1 0" in page
     assert max(map(len, done.out.splitlines())) <= 80
     row = records(out)[0]
     assert (row["effect_allele"], row["reject_positive"], row["reject_negative"]) == (
@@ -157,14 +162,14 @@ def test_rows_that_were_left_out(screened, cohorts, tmp_path):
         {"study": "two.txt", "row": "5", "feature": "rs3", "reason": "a failed fit"},
     ]
     assert "Skipped row 3: a repeated header. Skipped row 5: a failed fit." in done.text
-    assert "underflowed" not in done.text
+    assert "rounded to 0" not in done.text
 
 
 def test_the_summary_tells_of_p_values_that_were_used_or_could_not_be(screened, save):
     text = "gene beta se p\ng1 50 1 0\ng2 0.002 0.001 0.01\n"
     text += "".join(f"h{z} {z:.4f} 1.0000 {2 * norm.sf(abs(z)):.4g}\n" for z in range(-4, 5))
     done = screened(save(text, "one.txt"), save("gene z\ng1 3\ng2 1", "two.txt"))
-    assert "underflowed to 0 in 1 row. The p-value gave the size of z in 1 row." in done.text
+    assert "rounded to 0 in 1 row. The p-value gave the size of z in 1 row." in done.text
 
 
 def test_a_manifest_names_and_reverses(screened, cohorts, save):

@@ -5,6 +5,7 @@ import io
 import os
 import re
 from base64 import b64decode
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -72,9 +73,19 @@ def test_the_summary_fits_a_terminal(studies):
     text = screen_text(features, dirrep.screen(features, 2))
     assert max(map(len, text.splitlines())) <= 80
     assert len(text.splitlines()) < 50 + 4 * studies
-    assert text.count("10,000,000") == len(COUNTS) * studies
+    assert len(re.findall(r"^\d+: \S+( +10,000,000){4}$", text, re.MULTILINE)) == studies
+    assert len(re.findall("^file ", text, re.MULTILINE)) == 1
+    assert "on the other strand in" in " ".join(text.split())
     assert re.search(rf"^1 and {studies} +100% of 1,400 +0% of \d+ ", text, re.MULTILINE)
     assert ("Skipped 150 rows in all" in text) == (studies == 50)
+
+
+def test_the_summary_opens_with_the_result():
+    features = replace(made(twice([5, -6, -7, 0.1])), warnings=("One doubt.", "Another."))
+    answer, outcomes, *_ = screen_text(features, dirrep.screen(features, 2)).split("\n\n")
+    assert answer.startswith("3 of 4 tested features")
+    assert answer.endswith("2 warnings.")
+    assert [line.split()[-1] for line in outcomes.splitlines()[1:]] == ["1", "2", "0", "1", "0"]
 
 
 def test_the_summary_gives_each_check():
