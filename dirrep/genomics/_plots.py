@@ -1,7 +1,7 @@
 """The figures of a screen: its heat map, Manhattan plot, QQ plots and checks across studies."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 import polars as pl
@@ -69,18 +69,20 @@ def heat_map(
     if not result.tested:
         raise ValueError("no feature was tested, so there is nothing to draw")
     if distance is None:
-        return heat_map_of(features, result, strongest(result, top))
-    leads = loci(features, result, whole("distance", distance, 0))
-    return heat_map_of(features, result, leads["index"].head(top).to_numpy())
+        chosen = strongest(result, top)
+    else:
+        leads = loci(features, result, whole("distance", distance, 0))
+        chosen = leads["index"].head(top).to_numpy()
+    return heat_map_of(features, chosen, starred=chosen[result.reject[chosen]])
 
 
 def _label_features(
-    axes: Axes, features: Features, result: Screen, chosen: NDArray[np.intp]
+    axes: Axes, features: Features, chosen: NDArray[np.intp], starred: Container[int]
 ) -> None:
     longest = 28 if features.gene is None else 40
     names = [clipped(label, longest) for label in features.labels[chosen]]
-    rows = zip(names, result.reject[chosen], strict=True)
-    labels = [f"* {name}" if is_discovery else name for name, is_discovery in rows]
+    rows = zip(chosen, names, strict=True)
+    labels = [f"* {name}" if index in starred else name for index, name in rows]
     axes.set_yticks(range(len(labels)), labels, parse_math=False, size=9.5)
 
 
@@ -101,7 +103,9 @@ def _write_scores(axes: Axes, z: Array) -> None:
         axes.text(column + 1, row, text, ha="center", va="center", size=8.5, color=colour)
 
 
-def heat_map_of(features: Features, result: Screen, chosen: NDArray[np.intp]) -> Picture:
+def heat_map_of(
+    features: Features, chosen: NDArray[np.intp], starred: Container[int] = ()
+) -> Picture:
     """The heat map of the features with these indices, from top to bottom."""
     z = features.z[chosen]
     rows, n = z.shape
@@ -110,7 +114,7 @@ def heat_map_of(features: Features, result: Screen, chosen: NDArray[np.intp]) ->
         picture.live_text = True
         axes = picture.add_subplot(ylim=(rows - 0.4, -0.6))
         if rows <= _MOST_LABELLED_ROWS:
-            _label_features(axes, features, result, chosen)
+            _label_features(axes, features, chosen, starred)
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
         mesh = axes.pcolormesh(
@@ -128,7 +132,7 @@ def heat_map_of(features: Features, result: Screen, chosen: NDArray[np.intp]) ->
         if n <= _MOST_STUDIES_WITH_NUMBERS:
             _write_scores(axes, z)
         axes.grid(False)
-        picture.colorbar(mesh, label="z-score (grey: missing)", extend="both", aspect=30)
+        picture.colorbar(mesh, label="z-score\n(grey: missing)", extend="both", aspect=30)
     return picture
 
 
@@ -154,7 +158,7 @@ def _height_axis(axes: Axes, label: str, tallest: float) -> None:
         powers = 10.0 ** np.arange(1, np.log10(tallest) + 1)
         ticks = [0, 5, *powers, *(3 * powers)] if tallest < _VERY_TALL else [0, *powers]
         axes.set_yticks(sorted({sign * tick for tick in ticks for sign in (1, -1)}))
-        label += f" (log past {_LINEAR})"
+        label += f" (log above {_LINEAR})"
     axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
     axes.set_ylabel(label)
 

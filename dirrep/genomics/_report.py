@@ -5,10 +5,11 @@ sentences that go into it, in the same order.
 """
 
 import hashlib
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -19,7 +20,17 @@ from ..base._records import versions
 from ..base._references import CORRELATED, INDEPENDENT, SOFTWARE, Sentence, with_references
 from ..base._style import Picture, image_tag, save_link
 from ..base._types import Correction, Procedure
-from ..base._wording import DIRECTIONS, clipped, counted, doubt, format_pvalue
+from ..base._wording import (
+    DIRECTIONS,
+    clipped,
+    counted,
+    doubt,
+    format_pvalue,
+    listed,
+    numbered,
+    printable,
+    shell_word,
+)
 from ..stats._combine import METHODS
 from ..stats._corrections import OURS
 from . import _summary as summary
@@ -28,7 +39,6 @@ from ._features import Features, FileAccount
 from ._loci import loci, places
 from ._plots import checks_plot, heat_map_of, manhattan_plot, qq_plot
 from ._procedures import PROCEDURES, Screen, screen
-from ._result_tables import signs
 from ._summary import Table, noun
 
 #: The fields of one section of the template, or None if the page has no such section.
@@ -36,52 +46,41 @@ _Section: TypeAlias = dict[str, Any] | None
 
 _LOCUS_REACH = 500_000  # bases on either side of a lead: the usual window in association studies
 _TOP = 30  # the rows of the heat map, and of a table that fits on a screen
-_MOST_LOCI = 1000  # to list more would make the page large
-_MOST_SIGNS = 12  # the signs of more studies would not fit in a cell, so they are counted
+_MOST_LEADS = 1000  # to list more would make the page large
+_MOST_NAMED_PAIRS = 3  # more would make a sentence hard to read
 _LARGEST_SAVED = 250_000  # bytes: a link to save a figure holds a second copy of it
-_WIDE = 7  # inches: a wider figure takes the page's full width
-
-_FILE_COUNTS = (
-    *("rows", "used", "matched", "repeated"),
-    *("flipped", "other_strand", "ambiguous", "mismatched"),
-)
+#: A page has room for all the counts of a file only in two tables.
+_ROW_COUNTS = "rows", "used", "matched", "repeated"
+_ALLELE_COUNTS = "flipped", "other_strand", "ambiguous", "mismatched"
 
 _UNPROVED = "dirrep's results, not peer reviewed"
 #: The rows of the table of corrections, for independent and for correlated studies.
-_INDEPENDENT: dict[Correction, str] = {
+_CORRECTIONS: dict[Correction, str] = {
     "double": "always doubled",
     "published": "dropped where the preprint of Djordjilović, Sofer and Dreyfuss proves it safe",
     "sharp": f"sharp ({_UNPROVED})",
     "sharpest": f"sharpest ({_UNPROVED})",
     "none": "never doubled",
 }
-_CORRELATED: dict[Correction, str] = {
-    "double": _INDEPENDENT["double"],
+_CORRECTIONS_IF_CORRELATED: dict[Correction, str] = {
+    "double": _CORRECTIONS["double"],
     "sharpest": f"sharpest, for jointly normal z-scores ({OURS.format('G')})",
-    "none": _INDEPENDENT["none"],
+    "none": _CORRECTIONS["none"],
 }
 #: Sentences of the methods paragraph. Each is used if some file has a row of that kind.
 _PREPARATION = {
     "flipped": "Signs were aligned to one effect allele for each variant.",
     "other_strand": "Alleles that were reported on the other strand were complemented.",
-    "ambiguous": "An A/T or C/G variant was left out of a study if its strand was in doubt.",
-    "mismatched": "A variant was left out of a study if its alleles did not match.",
-    "failed": "Failed fits were left out.",
     "from_p": "Where a study's p-value disagreed with its other statistics, the p-value gave the "
     "size of the z-score.",
 }
 
 
-class _Image(NamedTuple):
-    tag: str
-    save_link: str
-    wide: bool
-
-
-def _image(picture: Picture, name: str, alt: str) -> _Image:
+def _image(picture: Picture, name: str, alt: str) -> dict[str, str]:
+    """The HTML that shows a figure, and that of a link to save it."""
     svg = picture.render("svg", 200)
     link = save_link(svg, f"{name}.svg") if len(svg) < _LARGEST_SAVED else ""
-    return _Image(image_tag(svg, alt), link, wide=picture.get_figwidth() > _WIDE)
+    return {"tag": image_tag(svg, alt), "save_link": link}
 
 
 def _extent(chromosome: str | None, start: int, end: int) -> str:
@@ -91,16 +90,15 @@ def _extent(chromosome: str | None, start: int, end: int) -> str:
     return f"{first}–{end:,}" if end > start else first
 
 
-def _signs_cell(marks: str) -> str:
-    """The studies' signs in order, or their counts if there are many.
+def _z_cell(z: float) -> str:
+    """A z-score with two decimals, or with three digits if it is large.
 
-    >>> _signs_cell("+-?"), _signs_cell("++++++++++++-?")
-    ('+−?', '12+ 1− 1?')
+    >>> [_z_cell(z) for z in (3.2, -12.345, 250.4, np.nan)]
+    ['3.20', '-12.3', '250', 'NA']
     """
-    marks = marks.replace("-", "−")
-    if len(marks) <= _MOST_SIGNS:
-        return marks
-    return " ".join(f"{marks.count(mark)}{mark}" for mark in "+−?" if mark in marks)
+    if np.isnan(z):
+        return "NA"
+    return f"{z:.2f}" if abs(z) < 10 else f"{z:#.3g}".rstrip(".")
 
 
 def _direction_cell(result: Screen, index: int) -> str:
@@ -109,8 +107,10 @@ def _direction_cell(result: Screen, index: int) -> str:
     return DIRECTIONS[result.direction[index]]
 
 
-def _lead_table(features: Features, result: Screen, leads: pl.DataFrame, *, as_loci: bool) -> Table:
-    """One row per lead feature. ``as_loci`` adds the extent and the size of its locus."""
+def _lead_columns(
+    features: Features, result: Screen, leads: pl.DataFrame, *, as_loci: bool
+) -> Table:
+    """The columns before the z-scores. ``as_loci`` adds the extent and the size of each locus."""
     chosen = leads["index"].to_numpy()
     labels = features.labels[chosen]
     if features.gene is not None:  # a line can then break between the variant and the gene
@@ -119,75 +119,63 @@ def _lead_table(features: Features, result: Screen, leads: pl.DataFrame, *, as_l
     if as_loci:
         table["extent"] = [_extent(*row) for row in leads["chromosome", "start", "end"].rows()]
         table["variants"] = [f"{count:,}" for count in leads["found"]]
-    if features.effect_allele is not None:
-        alleles = features.effect_allele[chosen]
-        table["effect allele"] = [clipped(allele or "", 7) for allele in alleles]
+    alleles = {"effect allele": features.effect_allele, "other allele": features.other_allele}
+    for name, column in alleles.items():
+        if column is not None:
+            table[name] = [clipped(allele or "NA", 7) for allele in column[chosen]]
     table["direction"] = [_direction_cell(result, index) for index in chosen]
-    table["signs"] = list(map(_signs_cell, signs(features.z[chosen])))
     table["p-value"] = list(map(format_pvalue, result.log_pvalue[chosen]))
-    table["adjusted"] = list(map(format_pvalue, result.log_adjusted_pvalue[chosen]))
+    table["adjusted p"] = list(map(format_pvalue, result.log_adjusted_pvalue[chosen]))
     return table
 
 
-def _key_to_signs(features: Features) -> str:
-    """How to read a table of leads."""
-    how = "listed in their order" if len(features.studies) <= _MOST_SIGNS else "counted"
-    key = f"The studies' signs are {how}; ? is a missing result."
-    if features.effect_allele is None:
-        return key
-    return f"The direction is that of the effect allele. {key}"
+def _leads_section(
+    features: Features, result: Screen, leads: pl.DataFrame, *, as_loci: bool
+) -> _Section:
+    """The table of the leads, if there are any. Each row has its cells, and then its z-scores."""
+    if leads.is_empty():
+        return None
+    shown = leads.head(_MOST_LEADS)
+    columns = _lead_columns(features, result, shown, as_loci=as_loci)
+    cells = zip(*columns.values(), strict=True)
+    scores = [list(map(_z_cell, z)) for z in features.z[shown["index"].to_numpy()]]
+    rows = list(zip(cells, scores, strict=True))
+    return {
+        "headers": list(columns),
+        "first_rows": rows[:_TOP],
+        "more_rows": rows[_TOP:],
+        "cut_to": _MOST_LEADS if len(leads) > _MOST_LEADS else None,
+    }
 
 
 def _grouping(features: Features) -> str:
     """How the loci were made. The section on loci and the methods paragraph both say it."""
-    others = "the others" if features.gene is None else "the others for the same gene"
+    others = "the discoveries" if features.gene is None else "the discoveries for the same gene"
     return (
-        "Discoveries were grouped into loci by distance: the strongest one that remained became a "
-        f"lead, and took {others} within {_LOCUS_REACH // 1000} kb on either side. The error "
-        f"rate is for {noun(features)}s, and not for loci."
+        "Discoveries were grouped into loci by distance. The strongest discovery became the lead "
+        f"of a locus, which included {others} within {_LOCUS_REACH // 1000} kb on either side. "
+        "This was repeated with the remaining discoveries. The error rate is for "
+        f"{noun(features)}s, and not for loci."
     )
 
 
-def _genome_section(features: Features, result: Screen, found: pl.DataFrame) -> _Section:
-    """The Manhattan plot, if any tested feature has a position. ``found`` has the loci."""
+def _genome_section(features: Features, result: Screen, found_loci: pl.DataFrame) -> _Section:
+    """The Manhattan plot, if any tested feature has a position."""
     no_position = places(features)["position"].is_null().to_numpy()
     unplaced = int(np.count_nonzero(no_position & (result.n >= result.r)))
     if unplaced == result.tested:
         return None
-    placed = found.drop_nulls("chromosome")
-    picture = manhattan_plot(features, result, placed["index"].head(_TOP).to_list())
-    image = _image(picture, "manhattan", "Signed Manhattan plot.")
-    return {"image": image, "loci": len(placed), "unplaced": unplaced}
+    picture = manhattan_plot(features, result, found_loci["index"].head(_TOP).to_list())
+    return {"image": _image(picture, "manhattan", "Signed Manhattan plot."), "unplaced": unplaced}
 
 
-def _loci_section(features: Features, result: Screen, found: pl.DataFrame) -> _Section:
-    """The table of loci, if there are discoveries. A long table is split, and its rest folded."""
+def _heat_map_section(features: Features, found: pl.DataFrame) -> _Section:
+    """The heat map of the strongest leads among the discoveries, if there are any."""
     if found.is_empty():
         return None
-    inside = int(found.drop_nulls("chromosome")["found"].sum())
-    unfolded = len(found) if len(found) <= 2 * _TOP else _TOP
-    more = found[unfolded:_MOST_LOCI]
-    return {
-        "inside": inside,
-        "outside": result.discoveries - inside,
-        "cut_to": _MOST_LOCI if len(found) > _MOST_LOCI else None,
-        "first": _lead_table(features, result, found[:unfolded], as_loci=True),
-        "more": _lead_table(features, result, more, as_loci=True) if len(more) else None,
-    }
-
-
-def _top_section(features: Features, result: Screen, leads: pl.DataFrame) -> _Section:
-    """The heat map of the strongest leads, and their table, if any feature was tested."""
-    top = leads.head(_TOP)
-    if top.is_empty():
-        return None
-    picture = heat_map_of(features, result, top["index"].to_numpy())
-    alt = "Heat map of the top features' z-scores in each study."
-    return {
-        "image": _image(picture, "heat-map", alt),
-        "rows": len(top),
-        "table": _lead_table(features, result, top, as_loci=False),
-    }
+    chosen = found["index"].head(_TOP).to_numpy()
+    alt = "Heat map of the strongest discoveries' z-scores in each study."
+    return {"image": _image(heat_map_of(features, chosen), "heat-map", alt), "rows": len(chosen)}
 
 
 def _checks_section(checks: Checks | None) -> _Section:
@@ -257,9 +245,44 @@ def _compared_procedure(result: Screen) -> Procedure:
 
 
 def _corrections(features: Features, result: Screen) -> Table:
-    rows = _CORRELATED if result.correlated else _INDEPENDENT
+    rows = _CORRECTIONS_IF_CORRELATED if result.correlated else _CORRECTIONS
     counts = _rerun(features, result, _compared_procedure(result), rows)
     return {"factor of two": list(rows.values()), **counts}
+
+
+def _left_out(files: Sequence[FileAccount]) -> Sentence:
+    """How many rows were left out, by reason, with the most common reason first."""
+    totals = summary.skipped_totals(files)
+    if not totals:
+        return Sentence("No row of the input was left out.")
+    reasons = [f"{reason} ({counted(count, 'row')})" for reason, count in totals.most_common()]
+    used = sum(file.counts["used"] for file in files)
+    return Sentence(
+        f"We used {counted(used, 'row')} of the input and left out {totals.total():,}: "
+        f"{'; '.join(reasons)}."
+    )
+
+
+def _dependent_pairs(checks: Checks | None) -> list[str]:
+    """The pairs of studies for which there is a warning that they may not be independent."""
+    if checks is None:
+        return []
+    flags = pl.selectors.by_name("identical", "overlapping", require_all=False)
+    pairs = checks.pairs.filter(pl.any_horizontal(flags))
+    return [f"{first} and {second}" for first, second in pairs.select("first", "second").rows()]
+
+
+def _independence(features: Features, result: Screen) -> Sentence:
+    if result.correlated:
+        return CORRELATED
+    pairs = _dependent_pairs(features.checks)
+    if not pairs:
+        return INDEPENDENT
+    return Sentence(
+        "The test needs independent studies, but the z-scores suggest dependence in "
+        f"{counted(len(pairs), 'pair')} of studies ({listed(pairs, _MOST_NAMED_PAIRS)}), so the "
+        "stated error rate may not hold."
+    )
 
 
 def _about_the_data(features: Features, result: Screen) -> Iterator[Sentence]:
@@ -272,9 +295,12 @@ def _about_the_data(features: Features, result: Screen) -> Iterator[Sentence]:
     for name, sentence in _PREPARATION.items():
         if any(file.counts.get(name) for file in features.files):
             yield Sentence(sentence)
+    yield _left_out(features.files)
     if (result.n < len(features.studies)).any():
-        yield Sentence(f"Each {unit} was tested in the n studies that had it, provided that n ≥ r.")
-    yield CORRELATED if result.correlated else INDEPENDENT
+        yield Sentence(f"Each {unit} was tested in the n studies that had a result for it.")
+    if untested := result.n.size - result.tested:
+        yield Sentence(f"We did not test {counted(untested, unit)} with n < r.")
+    yield _independence(features, result)
 
 
 def _about_the_test(features: Features, result: Screen) -> Iterator[Sentence]:
@@ -306,9 +332,17 @@ def _methods(features: Features, result: Screen, *, has_loci: bool) -> list[str]
     return with_references([*sentences, SOFTWARE.format(version=__version__)])
 
 
+def _as_typed(word: str) -> str:
+    """One word of a command, quoted for a shell. If a page cannot show it, its bytes are given."""
+    if printable(word) == word:
+        return shell_word(word)
+    escapes = "".join(f"\\x{byte:02x}" for byte in os.fsencode(word))
+    return f"$'{escapes}'"
+
+
 def _checksum(path: Path | None) -> str:
     if path is None or not path.is_file():
-        return "none, since it is not a file that can be read again"
+        return "none, since the input cannot be read a second time"
     with path.open("rb") as stream:
         stream.seek(0)  # /dev/stdin may stand where the reader left it
         return hashlib.file_digest(stream, "sha256").hexdigest()
@@ -324,35 +358,41 @@ def _checksums(files: Sequence[FileAccount]) -> Iterator[str]:
         yield f"SHA-256 of {name}: {checksums[file.path]}"
 
 
-def screen_page(features: Features, result: Screen) -> bytes:
-    """The whole report, as one HTML file."""
+def screen_page(features: Features, result: Screen, command: Sequence[str] = ()) -> bytes:
+    """The whole report, as one HTML file. ``command`` has the words of the command line, if any."""
     leads = loci(features, result, _LOCUS_REACH)
     found = leads.filter(pl.col("found") > 0)
-    genome = _genome_section(features, result, found)
+    found_loci = found.drop_nulls("chromosome")
+    has_loci = not found_loci.is_empty()
+    listed_leads = found if result.discoveries else leads.head(_TOP)
     return _html.render(
         "genomics/report.html",
         counted=counted,
         result=result,
         procedure=result._adjustment,
         noun=noun(features),
+        studies=numbered(features.studies),
         has_alleles=features.effect_allele is not None,
         has_genes=features.gene is not None,
         headline=summary.headline(result),
-        warnings=[f"Warning: {warning}" for warning in features.warnings],
+        warnings=features.warnings,
         outcomes=summary.outcomes(result),
         guarantee=summary.guarantee(features, result),
-        genome=genome,
-        loci=_loci_section(features, result, found) if genome else None,
+        genome=_genome_section(features, result, found_loci),
+        loci=len(found_loci),
+        in_loci=found_loci["found"].sum(),
         grouping=_grouping(features),
-        key_to_signs=_key_to_signs(features),
-        top=_top_section(features, result, leads),
+        leads=_leads_section(features, result, listed_leads, as_loci=has_loci),
+        heat_map=_heat_map_section(features, found),
         checks=_checks_section(features.checks),
         qq_plots=_image(qq_plot(features, result), "qq", "QQ plots of the p-values."),
         filter_runs=_filter_runs(features, result),
         compared_procedure=PROCEDURES[_compared_procedure(result)],
         corrections=_corrections(features, result),
-        methods=_methods(features, result, has_loci=found["chromosome"].count() > 0),
-        file_counts=summary.row_counts(features.files, _FILE_COUNTS),
+        methods=_methods(features, result, has_loci=has_loci),
+        command=" ".join(map(_as_typed, command)),
+        row_counts=summary.row_counts(features.files, _ROW_COUNTS),
+        allele_counts=summary.row_counts(features.files, _ALLELE_COUNTS),
         readings=summary.readings(features.files),
         versions=", ".join(f"{name} {number}" for name, number in versions().items()),
         checksums=list(_checksums(features.files)),

@@ -46,10 +46,10 @@ def _write(target: Path, frame: pl.DataFrame, logarithms: Mapping[str, Array]) -
             part.write_csv(stream, separator=separator, include_header=start == 0)
 
 
-def signs(z: Array) -> pl.Series:
+def _signs(z: Array) -> pl.Series:
     """For each feature, a text with the sign of each study. A question mark is a missing study.
 
-    >>> signs(np.array([[2.0, -1.0, 0.0, np.nan]])).to_list()
+    >>> _signs(np.array([[2.0, -1.0, 0.0, np.nan]])).to_list()
     ['+-0?']
     """
     # Lines of bytes that Polars then reads are much faster to make than millions of strings.
@@ -75,7 +75,7 @@ def write_screen(target: Path, features: Features, result: Screen, *, keep_z: bo
         **{name: getattr(result, name) for name in result._tabled},  # from n to reject
         "effect_allele": features.effect_allele,
         **{name: getattr(result, name) for name in result._tabled_last},  # reject, for each sign
-        "signs": signs(features.z),
+        "signs": _signs(features.z),
         "chromosome": features.chromosome,
         "position": features.position,
         "other_allele": features.other_allele,

@@ -203,7 +203,7 @@ def screen_text(features: Features, result: Screen) -> str:
         answer.append(f"Reading the files gave {counted(len(features.warnings), 'warning')}.")
     parts = [
         paragraphs(*answer),
-        _terminal_table(outcomes(result)),
+        table(outcomes(result)),
         paragraphs(*guarantee(features, result)),
         "How the files were read:",
         paragraphs(*_brief_readings(features.files)),

@@ -47,8 +47,8 @@ def test_files_with_alleles_and_their_own_headers(cli, save, tmp_path):
     done = cli("screen", first, second, "-r", 2, *options, *names)
     assert "file rows used matched flipped 1: one.txt 2 1 1 0 2: two.txt 2 1 1 1" in done.text
     page = " ".join(re.sub("<[^>]*>", " ", report.read_text("utf-8")).split())
-    assert "matched repeated flipped other strand ambiguous mismatched" in page
-    assert "two.txt 2 1 1 0 1 0 1 0" in page
+    assert "matched repeated 1: one.txt 2 1 1 0 2: two.txt 2 1 1 0" in page
+    assert "flipped other strand ambiguous mismatched 1: one.txt 0 0 1 0 2: two.txt 1 0 1 0" in page
     assert max(map(len, done.out.splitlines())) <= 80
     row = records(out)[0]
     assert (row["effect_allele"], row["reject_positive"], row["reject_negative"]) == (

@@ -1,9 +1,12 @@
 """The summary, the page and the figures of a screen."""
 
 import hashlib
+import html
 import io
 import os
 import re
+import shutil
+import subprocess
 from base64 import b64decode
 from dataclasses import replace
 
@@ -40,6 +43,7 @@ def made(z, chromosome=None, position=None, *, gene=None, labels=None, names=Non
         (),
         chromosome=None if chromosome is None else pl.Series(chromosome, dtype=pl.String),
         position=None if position is None else pl.Series(position, dtype=pl.Int64),
+        other_allele=pl.repeat("G", len(z), eager=True),
         gene=gene and pl.Series(gene),
         checks=checks,
     )
@@ -56,9 +60,11 @@ def genome(size, studies, **options):
 
 def words(features, r=2, **options):
     page = screen_page(features, dirrep.screen(features, r, **options)).decode()
-    return " ".join(
-        re.sub("<[^>]*>", " ", page.partition("<main>")[2]).replace("&#x27;", "'").split()
-    )
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page.partition("<main>")[2])).split())
+
+
+def methods_of(text):
+    return text.partition(" Methods ")[2].partition("How the files were read")[0]
 
 
 def twice(scores):
@@ -124,9 +130,9 @@ def test_loci_reach_500_kb_from_their_lead():
     rows = dirrep.heat_map(features, result, top=3, distance=500_000).axes[0].get_yticklabels()
     assert [row.get_text() for row in rows] == ["* rs2", "* rs5", "* rs0"]
     text = words(features)
-    assert "There are 4 loci, with 6 discoveries. Discoveries with no position" in text
-    assert f"rs2 1:500,000–1,500,000 3 A positive ++ {norm.sf(9):.3g}" in text
-    assert "rs6 2:1,000,000 1 A negative −−" in text
+    assert "There are 4 loci, with 6 discoveries. The table also has 1 discovery with no" in text
+    assert f"rs2 1:500,000–1,500,000 3 A G positive {norm.sf(9):.3g}" in text
+    assert re.search(r"rs6 2:1,000,000 1 A G negative \S+ \S+ -4.00 -4.00 ", text)
     assert "The error rate is for variants, and not for loci" in text
     assert "Not shown: 1 tested variant with no position" in text
 
@@ -136,7 +142,9 @@ def test_each_gene_has_its_own_leads(position):
     features = made(twice([5, 6, -7, -4]), position and ["1"] * 4, position, gene=list("aabb"))
     leads = loci(features, dirrep.screen(features, 2), 500_000)
     assert leads.select("index", "found").rows() == [(2, 2), (1, 2)]
-    assert "2 lead variant–gene pairs" in words(features)
+    text = words(features)
+    assert "2 discoveries from the top of the table" in text
+    assert ("for the same gene" if position else "Each gene has one row") in text
 
 
 def test_the_manhattan_plot_keeps_signs_and_the_order_of_chromosomes():
@@ -171,7 +179,7 @@ def test_the_qq_plot_shows_order_statistics():
 )
 def test_the_methods_cite_only_what_was_used(options, cited, said):
     text = words(made([[4, 5, 0], [1, -1, 0.5]]), **options)
-    methods = text.partition(" Methods ")[2].partition("How the files were read")[0]
+    methods = methods_of(text)
     references = methods.partition("Computations used")[2]
     assert len(re.findall(r"\(\d{4}\)", references)) == 1 + len(cited)
     assert all(name in references for name in ["Heller", *cited])
@@ -242,7 +250,7 @@ def test_pages_of_odd_screens(z, chromosome, position, r):
     assert not re.search(r"\b(nan|None)\b(?! is a)", text)
 
 
-@pytest.mark.parametrize("studies", [len(HOSTILE), 12, 50])
+@pytest.mark.parametrize("studies", [2, 5, len(HOSTILE), 40])
 def test_no_table_overflows_and_text_stays_text(tmp_path, visit, studies):
     names = [*HOSTILE, *(f"{'long' * 30}{i}" for i in range(studies))][:studies]
     labels = [f"{name}{'ACGT' * 20 * (i % 7 == 0)}" for i, name in enumerate(HOSTILE * 1000)]
@@ -251,7 +259,7 @@ def test_no_table_overflows_and_text_stays_text(tmp_path, visit, studies):
     report.write_bytes(screen_page(features, dirrep.screen(features, 2, procedure="adafilter-fdr")))
     page = visit(report)
     page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
-    for width in 320, 600, 810, 1280:
+    for width in 320, 600, 810, 1040, 1280:
         page.set_viewport_size({"width": width, "height": 800})
         assert not page.evaluate(
             "[...document.querySelectorAll('html, .dirrep')]"
@@ -267,5 +275,98 @@ def test_no_table_overflows_and_text_stays_text(tmp_path, visit, studies):
 def test_a_page_lists_only_the_strongest_loci():
     features = made(twice(np.full(1001, 6)), ["1"] * 1001, 10**6 * np.arange(1001))
     text = words(features)
-    assert "There are 1,001 loci, with 1,001 discoveries. The strongest 1,000 are listed" in text
-    assert text.count("positive ++") == 1000
+    assert "There are 1,001 loci, with 1,001 discoveries." in text
+    assert "Only the first 1,000 rows are listed" in text
+    assert text.count("A G positive") == 1000
+
+
+@pytest.mark.parametrize("studies", [2, 5, 40])
+def test_each_lead_has_its_alleles_and_every_z_score(tmp_path, visit, studies):
+    z = np.linspace(5, 9, studies).round(2)
+    gap = np.append(-z[:-1] - 10, np.nan)
+    features = made([z, gap], ["1", "2"], [100, 200])
+    report = tmp_path / "report.html"
+    report.write_bytes(screen_page(features, dirrep.screen(features, 1)))
+    page = visit(report)
+    head, first, second = (
+        row.locator("th, td").all_text_contents() for row in page.locator(".loci tr").all()
+    )
+    assert head[3:5] == ["effect allele", "other allele"]
+    assert head[8:] == [f"z{number}" for number in range(1, studies + 1)]
+    assert (first[0], *first[3:5], first[8], first[-1]) == ("rs1", "A", "G", "-15.0", "NA")
+    assert list(map(float, second[8:])) == z.tolist()
+    for width in 320, 1280:
+        page.set_viewport_size({"width": width, "height": 800})
+        cells = page.locator(".loci td.z")
+        assert cells.evaluate_all("all => all.every(z => z.scrollWidth <= z.clientWidth)")
+        # A z-score has either a header above it, or its study's number before it.
+        label = cells.last.evaluate("z => getComputedStyle(z, '::before').content")
+        has_header = page.locator(".loci th.z").last.is_visible()
+        assert has_header == (label == "none") == (width == 1280 and studies <= 5)
+
+
+def heat_map_labels(features):
+    page = screen_page(features, dirrep.screen(features, 2)).decode()
+    images = re.findall(r'base64,([^"]*)" alt="Heat map', page)
+    return [re.findall(r">([* ]*rs\d+)<", b64decode(image).decode()) for image in images]
+
+
+def test_the_heat_map_of_a_page_shows_only_discoveries():
+    features = made(twice([0.5, 6, 1, -7]))
+    assert heat_map_labels(features) == [["rs3", "rs1"]]
+    assert "no heat map" not in words(features)
+    rows = dirrep.heat_map(features, dirrep.screen(features, 2)).axes[0].get_yticklabels()
+    assert [row.get_text() for row in rows] == ["* rs3", "* rs1", "rs2", "rs0"]
+
+
+def test_a_page_without_discoveries_has_no_heat_map():
+    features = made(twice([0.5, 1]))
+    assert heat_map_labels(features) == []
+    text = words(features)
+    assert "There are no discoveries, so there is no heat map." in text
+    assert "rs1 A G positive" in text
+
+
+def test_the_methods_count_what_was_left_out(save):
+    first = "SNP EA NEA BETA SE\nrs1 A G 5 1\nrs2 A T 5 1\nrs3 A C 2 1\n"
+    second = "SNP EA NEA BETA SE\nrs1 A G 4 1\nrs2 A T 4 1\nrs3 A C 2 0\n"
+    features = dirrep.read_features([save(first, "one.txt"), save(second, "two.txt")])
+    methods = methods_of(words(features))
+    assert "We used 3 rows of the input and left out 3: an A/T" in methods
+    assert "(2 rows); a failed fit (1 row)." in methods
+    assert "We did not test 2 variants with n < r." in methods
+    whole = dirrep.read_features(io.StringIO("gene,a,b\ng1,4,-5"))
+    assert "No row of the input was left out." in words(whole)
+
+
+@pytest.mark.parametrize("flag", ["identical", "overlapping", None])
+def test_the_methods_do_not_call_suspect_studies_independent(flag):
+    features = made([[4, 5, 0], [1, -1, 0.5]], names=list("abc"))
+    if flag:
+        pairs = features.checks.pairs.with_columns(pl.Series(flag, [False, True, False]))
+        features = replace(features, checks=features.checks._replace(pairs=pairs))
+    methods = methods_of(words(features))
+    assert ("were assumed to be independent" in methods) == (flag is None)
+    assert ("dependence in 1 pair of studies (a and c)" in methods) == (flag is not None)
+    assert "suggest dependence" not in words(features, correlated=True)
+
+
+def test_warnings_stand_out_without_colour(tmp_path, visit):
+    features = replace(made(twice([1])), warnings=tuple(HOSTILE[:2]))
+    report = tmp_path / "report.html"
+    report.write_bytes(screen_page(features, dirrep.screen(features, 2)))
+    warnings = visit(report).locator(".warning")
+    assert warnings.all_inner_texts() == [f"Warning: {text}" for text in HOSTILE[:2]]
+    assert warnings.first.evaluate("box => getComputedStyle(box).borderStyle") == "solid"
+
+
+@pytest.mark.skipif(os.name == "nt" or not shutil.which("bash"), reason="it needs a POSIX shell")
+def test_a_shell_reads_the_command_as_it_was_given(tmp_path, visit):
+    command = ["dirrep", "two  spaces", "it's", "#3", "", "*", "~", "a\tb\n", "\udcff", *HOSTILE]
+    features = made(twice([1]))
+    report = tmp_path / "report.html"
+    report.write_bytes(screen_page(features, dirrep.screen(features, 2), command))
+    shown = visit(report).locator("pre").inner_text()
+    read = subprocess.check_output(["bash", "-c", f"printf '%s\\0' {shown}"], cwd=tmp_path)
+    assert list(map(os.fsdecode, read.split(b"\0")[:-1])) == command
+    assert "This command" not in words(features)
