@@ -1,9 +1,11 @@
+import html
 import re
+import shlex
 import sys
 
 import polars as pl
 import pytest
-from helpers import HOSTILE, call, close, numbers, records
+from helpers import DIRREP, HOSTILE, call, close, numbers, records
 from scipy.stats import false_discovery_control, norm
 
 MATRIX = "gene,a,b,c\n=cmd(),4,5,0\n-x,-60,-70,-80\nlone,3,,\nflat,0.5,-0.5,1\n"
@@ -217,6 +219,17 @@ def test_a_run_that_would_test_nothing(cli, save, tmp_path, second, r, cause):
     assert (done.code, done.out) == (2, "")
     assert cause in done.err
     assert not (tmp_path / "out.csv").exists()
+
+
+def test_the_report_gives_the_command_only_if_there_was_one(cli, save, tmp_path):
+    source, report = save(MATRIX, "my genes.csv"), tmp_path / "report.html"
+    words = ["screen", str(source), "-r", "2", "-o", str(tmp_path / "out.csv")]
+    words += ["--report", str(report)]
+    call(*DIRREP, *words, cwd=tmp_path)
+    (shown,) = re.findall("<pre>(.*)</pre>", report.read_text("utf-8"))
+    assert shlex.split(html.unescape(shown)) == ["dirrep", *words]
+    assert cli(*words).code == 0
+    assert "<pre>" not in report.read_text("utf-8")
 
 
 def test_matplotlib_is_loaded_only_for_a_report(save, tmp_path):
