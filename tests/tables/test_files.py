@@ -219,3 +219,36 @@ def test_a_damaged_file_gives_a_result_or_an_error(kind, copies=40):
             outcomes[-1] = z
             assert not np.isinf(z).any()
     assert any(z is None for z in outcomes)
+
+
+@pytest.mark.parametrize("kind", [pl.String, pl.Categorical])
+@pytest.mark.parametrize(("read", "limit"), [(read_studies, 32), (read_features, 64)])
+def test_a_label_that_parquet_stores_once_counts_in_every_row(kind, read, limit):
+    frame = pl.select(name=pl.repeat("x" * 3000, 100_000, dtype=kind), z=1.5)
+    frame.write_parquet(stream := io.BytesIO(), statistics=False)
+    assert stream.tell() < 10_000
+    with pytest.raises(TableError, match=f"the limit is {limit} MB"):
+        read(io.BytesIO(stream.getvalue()))
+
+
+def test_a_small_parquet_file_cannot_hold_endless_rows():
+    pl.select(z=pl.repeat(1, 17_000_000, dtype=pl.Int8)).write_parquet(stream := io.BytesIO())
+    with pytest.raises(TableError, match="16,777,216 cells"):
+        read_features(io.BytesIO(stream.getvalue()))
+
+
+def test_a_large_parquet_file_may_repeat_a_label():
+    z = np.random.default_rng(0).normal(size=(200_000, 2))
+    genes = pl.format("g{}", pl.int_range(len(z)))
+    frame = pl.select(gene=genes, a=z[:, 0], b=z[:, 1], note=pl.lit("x" * 400))  # 80 MB of text
+    frame.write_parquet(stream := io.BytesIO())
+    assert np.array_equal(read_features(io.BytesIO(stream.getvalue())).z, z)
+
+
+@pytest.mark.parametrize("write", [pyreadstat.write_dta, pyreadstat.write_sav])
+def test_a_value_label_counts_in_every_row(tmp_path, write):
+    frame = pd.DataFrame(1, index=range(40_000), columns=list("abcdefghij"))
+    labels = {name: {1: "x" * 100} for name in frame}
+    write(frame, tmp_path / "data", variable_value_labels=labels)
+    with pytest.raises(TableError, match="the limit is 32 MB"):
+        read_studies(tmp_path / "data")

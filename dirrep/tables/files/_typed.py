@@ -1,8 +1,9 @@
 """Tables whose columns have types: data frames, Parquet, Stata and SPSS."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,11 @@ import polars as pl
 
 from ...base._wording import quoted
 from .._errors import TableError
+from ._bytes import check_size, unpacked_limit
 from ._grid import Grid, Request, in_memory
+
+_WRITABLE = pl.String, pl.Categorical, pl.Enum, pl.Boolean, pl.Date, pl.Datetime
+_GROWTH = 8  # Each trial has this many times the rows of the last, so trials add a seventh in all.
 
 
 def _cells(index: int, kind: pl.DataType) -> pl.Expr:
@@ -18,7 +23,7 @@ def _cells(index: int, kind: pl.DataType) -> pl.Expr:
     column = pl.nth(index)
     if kind.is_float():
         column = column.fill_nan(None)
-    elif kind in (pl.String, pl.Categorical, pl.Enum, pl.Boolean, pl.Date, pl.Datetime):
+    elif kind in _WRITABLE:
         column = column.cast(pl.String).str.strip_chars().replace("", None)
     elif not kind.is_numeric():
         column = pl.repeat(None, pl.len(), dtype=pl.String)
@@ -68,10 +73,47 @@ def pandas_grid(frame: Any, request: Request) -> Grid:
     return replace(grid, headers=[_pandas_header(name) for name, _ in columns], levels=len(levels))
 
 
+def _trial_sizes(rows: int) -> list[int]:
+    """Growing numbers of rows to read, so that too much text is found before it fills the memory.
+
+    A file may store a long label once and use it in every row, so its size tells little.
+
+    >>> _trial_sizes(1000)
+    [1, 15, 125, 1000]
+    """
+    sizes = [rows]
+    while sizes[0] >= _GROWTH:
+        sizes.insert(0, sizes[0] // _GROWTH)
+    return sizes
+
+
+def _text_bytes(frame: pl.DataFrame) -> int:
+    """The size that the text would have if it were written out, found without writing it."""
+    lengths = [column.str.len_bytes() for column in frame if column.dtype == pl.String]
+    for column in frame:
+        if column.dtype in (pl.Categorical, pl.Enum):
+            counts = column.rename("label").value_counts()
+            sizes = counts["label"].cast(pl.String).str.len_bytes()
+            lengths.append(sizes.cast(pl.Int64) * counts["count"])
+    return sum(int(column.cast(pl.Int64).sum()) for column in lengths)
+
+
 def parquet_grid(data: bytes, request: Request) -> Grid:
     """The grid of a Parquet file."""
+    request = replace(request, most_bytes=unpacked_limit(len(data), request.most_bytes))
     try:
-        return polars_grid(pl.scan_parquet(data), request)
+        frame = pl.scan_parquet(data)
+        schema, rows = frame.collect_schema(), frame.select(pl.len()).collect().item()
+        request.check(rows, len(schema))
+        frame = frame.with_columns(  # Lists and the like are never read.
+            pl.lit(None, pl.String).alias(name)
+            for name, kind in schema.items()
+            if not (kind.is_numeric() or kind in _WRITABLE)
+        )
+        for size in _trial_sizes(rows):
+            cells = frame.head(size).collect()
+            check_size(_text_bytes(cells), request.most_bytes)
+        return polars_grid(cells.lazy(), request)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise TableError(f"the Parquet file is damaged ({quoted(error)})") from None
 
@@ -88,28 +130,34 @@ def _written(value: Any, labels: Mapping[Any, str], single_precision: bool) -> s
     return None if value is None else str(value)
 
 
+def _written_column(values: Sequence[Any], name: str, about: Any) -> list[str | None]:
+    labels = about.variable_value_labels.get(name, {})
+    single_precision = about.readstat_variable_types[name] == "float"
+    return [_written(value, labels, single_precision) for value in values]
+
+
 def labelled_grid(data: bytes, request: Request) -> Grid:
     """The grid of a Stata or SPSS data set. A labelled value becomes its label."""
     import pyreadstat
 
+    request = replace(request, most_bytes=unpacked_limit(len(data), request.most_bytes))
     program = "SPSS" if data.startswith(b"$FL") else "Stata"
-    read: Any = pyreadstat.read_sav if program == "SPSS" else pyreadstat.read_dta
-    options = {"output_format": "dict", "encoding": request.encoding}
-    try:
-        _, about = read(io.BytesIO(data), metadataonly=True, **options)
-        request.check(about.number_rows or 0, about.number_columns)
-        # An SPSS file need not state its number of rows, so stop at one row beyond the limit.
-        enough = request.most_cells // max(about.number_columns, 1) + 1
-        values, about = read(io.BytesIO(data), row_limit=enough, **options)
-    except TableError:
-        raise
-    except Exception as error:  # Damage shows as errors of many kinds.
-        raise TableError(f"the {program} file cannot be read ({quoted(error)})") from None
+    reader: Any = pyreadstat.read_sav if program == "SPSS" else pyreadstat.read_dta
 
-    columns = []
-    for name, column in values.items():
-        labels = about.variable_value_labels.get(name, {})
-        single_precision = about.readstat_variable_types[name] == "float"
-        text = [_written(value, labels, single_precision) for value in column]
-        columns.append(pl.Series(name, text, pl.String))
-    return polars_grid(pl.LazyFrame(columns), request)
+    def read(**options: Any) -> Any:
+        try:
+            stream = io.BytesIO(data)
+            return reader(stream, output_format="dict", encoding=request.encoding, **options)
+        except Exception as error:  # Damage shows as errors of many kinds.
+            raise TableError(f"the {program} file cannot be read ({quoted(error)})") from None
+
+    _, about = read(metadataonly=True)
+    request.check(about.number_rows or 0, about.number_columns)
+    # An SPSS file need not state its number of rows. Then stop at one row beyond the limit.
+    rows = about.number_rows or request.most_cells // max(about.number_columns, 1) + 1
+    for size in _trial_sizes(rows):
+        values, about = read(row_limit=size)
+        columns = {name: _written_column(cells, name, about) for name, cells in values.items()}
+        text = filter(None, chain.from_iterable(columns.values()))
+        check_size(sum(map(len, text)), request.most_bytes)
+    return polars_grid(pl.LazyFrame(columns, dict.fromkeys(columns, pl.String)), request)
