@@ -252,3 +252,13 @@ def test_a_value_label_counts_in_every_row(tmp_path, write):
     write(frame, tmp_path / "data", variable_value_labels=labels)
     with pytest.raises(TableError, match="the limit is 32 MB"):
         read_studies(tmp_path / "data")
+
+
+@pytest.mark.parametrize("write", [pyreadstat.write_dta, pyreadstat.write_sav])
+def test_a_count_of_none_is_zero_and_a_missing_code_is_no_count(tmp_path, write):
+    frame = pd.DataFrame({"study": [0, 1, 2], "ai": [0, 9, 99], "n1i": 200, "ci": 5, "n2i": 200})
+    labels = {"study": {0: "None", 1: "Low", 2: "High"}, "ai": {0: "None", 99: "Not reported"}}
+    write(frame, tmp_path / "data", variable_value_labels=labels)
+    studies = read_studies(tmp_path / "data")
+    assert studies.labels == ("None", "Low")
+    assert studies.z == close(read_studies(frame[:2]).z)

@@ -1,6 +1,7 @@
 """Tables whose columns have types: data frames, Parquet, Stata and SPSS."""
 
 import io
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -15,6 +16,7 @@ from ._bytes import check_size, unpacked_limit
 from ._grid import Grid, Request, in_memory
 
 _WRITABLE = pl.String, pl.Categorical, pl.Enum, pl.Boolean, pl.Date, pl.Datetime
+_ZERO = re.compile(r"(?i)none|nil|zero|no (event|case|death)s?")  # Labels that mean the number.
 _GROWTH = 8  # Each trial has this many times the rows of the last, so trials add a seventh in all.
 
 
@@ -130,8 +132,20 @@ def _written(value: Any, labels: Mapping[Any, str], single_precision: bool) -> s
     return None if value is None else str(value)
 
 
+def _is_count(values: Sequence[Any], labels: Mapping[Any, str]) -> bool:
+    """Is this a column of numbers in which 0 has a label such as "None", and not one of codes?
+
+    Any other label stays, since it may mark a code for a missing value, as 99 often does.
+    """
+    if not _ZERO.fullmatch(labels.get(0, "").strip()):
+        return False
+    return len(labels) == 1 or any(value is not None and value not in labels for value in values)
+
+
 def _written_column(values: Sequence[Any], name: str, about: Any) -> list[str | None]:
     labels = about.variable_value_labels.get(name, {})
+    if _is_count(values, labels):
+        labels = {**labels, 0: "0"}
     single_precision = about.readstat_variable_types[name] == "float"
     return [_written(value, labels, single_precision) for value in values]
 
