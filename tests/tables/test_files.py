@@ -103,6 +103,7 @@ def test_a_vcf_with_two_traits_needs_a_choice():
         ("table", zipped({"a.zip": zipped({"a.zip": zipped({"a.zip": PACKAGE})})}), "nested"),
         ("table", zipped({"a.zip": zipped({"a.csv": b"z\n" * 2**25})}), "limit is 32 MB"),
         ("table", b'<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "XML"),
+        ("table", REVIEW[:300], "RevMan 5 review is damaged.*again"),
         ("table", b"<COCHRANE_REVIEW>" + b"<a/>" * 2**21, "too large"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -39,6 +39,7 @@ _ATTRIBUTES = {
     "CI_START": "CI start",
     "CI_END": "CI end",
 }
+_OTHER_XML = "the file is XML, but no RevMan 5 review; save its table as CSV"
 _CELLS_PER_TAG = 8  # An XML tag takes about as much memory as this many cells.
 
 _VCF_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
@@ -132,9 +133,12 @@ def rm5_grid(data: bytes, request: Request) -> Grid:
     try:
         review = ElementTree.fromstring(data)
     except (ElementTree.ParseError, ValueError, LookupError) as error:
-        raise TableError(f"the XML cannot be read ({quoted(error)})") from None
+        if b"<COCHRANE_REVIEW" not in data:
+            raise TableError(_OTHER_XML) from None
+        problem = f"the RevMan 5 review is damaged or cut short ({quoted(error)})"
+        raise TableError(f"{problem}; download it or save it from RevMan again") from None
     if review.tag != "COCHRANE_REVIEW":
-        raise TableError("the file is XML, but no RevMan 5 review; save its table as CSV")
+        raise TableError(_OTHER_XML)
     headers: list[str] = []
     rows = []
     for number, cells in enumerate(_rm5_rows(review), 1):
