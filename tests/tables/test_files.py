@@ -263,3 +263,10 @@ def test_a_count_of_none_is_zero_and_a_missing_code_is_no_count(tmp_path, write)
     studies = read_studies(tmp_path / "data")
     assert studies.labels == ("None", "Low")
     assert studies.z == close(read_studies(frame[:2]).z)
+
+
+@pytest.mark.parametrize("blank", ["\t", " ", "\xa0"])
+@pytest.mark.parametrize("rows", [3, 3000])
+def test_names_are_stripped_in_a_file_of_any_size(blank, rows):
+    text = "gene,a,b\n" + "".join(f"g{i}{blank},1.5,-2.5\n" for i in range(rows))
+    assert read_features(io.StringIO(text)).labels.to_list() == [f"g{i}" for i in range(rows)]

@@ -17,6 +17,7 @@ from ._grid import Request, as_cells
 _LEAST_BYTES = 2**14  # For less text than this, the careful parser is as quick.
 _CACHE_BYTES = 2**18  # A piece of this size stays in the processor's cache while it is searched.
 _NEWLINE, _RETURN, _QUOTE, _SPACE = b'\n\r" '
+_BLANKS = b" \t\v\f"  # Text in ASCII that has none of these needs no stripping.
 
 _Codes = NDArray[np.uint8]  # The bytes of the text.
 _Places = NDArray[np.intp]  # Positions among those bytes.
@@ -93,7 +94,8 @@ def _parsed(data: bytes, delimiter: str, width: int, columns: Sequence[int]) -> 
         quote_char='"' if has_quotes else None,
         schema={str(index): pl.String for index in range(width)},
     ).select(map(str, columns))
-    if has_quotes or (delimiter != " " and b" " in data):
+    blanks = _BLANKS.replace(delimiter.encode(), b"")
+    if has_quotes or not data.isascii() or any(blank in data for blank in blanks):
         frame = frame.select(pl.all().str.strip_chars().replace("", None))
     return frame.collect(engine="in-memory").rechunk()
 
