@@ -270,3 +270,29 @@ def test_a_count_of_none_is_zero_and_a_missing_code_is_no_count(tmp_path, write)
 def test_names_are_stripped_in_a_file_of_any_size(blank, rows):
     text = "gene,a,b\n" + "".join(f"g{i}{blank},1.5,-2.5\n" for i in range(rows))
     assert read_features(io.StringIO(text)).labels.to_list() == [f"g{i}" for i in range(rows)]
+
+
+@pytest.mark.parametrize(
+    ("labels", "kept"),
+    [
+        ("A #B C", "A C"),
+        ("#A #B C", "C"),
+        ("#1 #2 3", "3"),
+        ("#1 #2 #3", "#1 #2 #3"),
+        ("#a #b #c", "#a #b #c"),
+        ("#1 #2 C", "#1 #2 C"),
+        ("A #N/A #REF!", "A #N/A #REF!"),
+    ],
+)
+def test_a_row_that_is_commented_out_is_no_study(labels, kept):
+    rows = (f"{label},{k}.5,0.3\n" for k, label in enumerate(labels.split()))
+    studies = read_studies(io.StringIO("study,estimate,se\n" + "".join(rows)))
+    assert studies.labels == tuple(kept.split())
+    assert [row.reason for row in studies.skipped] == ["a comment"] * (3 - len(studies.labels))
+
+
+def test_a_row_is_commented_out_of_a_large_file():
+    lines = ["note,gene,a,b", *(f"x,g{i},1.5,-2.5" for i in range(3000))]
+    lines[2500] = "#" + lines[2500]
+    features = read_features(io.StringIO("\n".join(lines)))
+    assert (len(features.z), features.skipped["table 1"]) == (2999, [(2501, "a comment")])

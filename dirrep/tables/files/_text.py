@@ -34,6 +34,8 @@ _DELIMITERS = "\t;,| "  # Of two that fit equally well, the earlier one is used.
 _HEAD_LINES = 10 * HEAD_ROWS  # Lines may be blank, and a quoted cell may take several.
 _LABELS = " ".join([*DATA["roles"]["studies"]["study"], *DATA["roles"]["features"]["feature"]])
 _PREAMBLE = re.compile(rb"(?:##[^\s=]+=[^\n]*\n)*")  # A VCF file may have thousands of such lines.
+#: A spreadsheet's marks for a missing or faulty value, such as #N/A and #DIV/0!, are no comments.
+_SPREADSHEET_ERROR = r"^#(?:N/?[AVD]|[A-Z/0]+[!?])$"
 
 
 def _rows(data: bytes, first: int, delimiter: str, *, strict: bool = True) -> Iterator[Row]:
@@ -129,19 +131,35 @@ def _has_row_names(headers: list[str], body: list[Row], delimiter: str, top: byt
     return not any(map(is_decimal, names))
 
 
+def _labels_have_hashes(body: list[Row], width: int) -> bool:
+    """Does "#" start the rows' labels, as in #1 and #2, and not rows that were commented out?
+
+    It does if every row has it. It also does if most rows have it before a digit and no row
+    starts with a digit, since a last row may be called Total.
+    """
+    labels = [cells[0] for _, cells in body if len(cells) == width]
+    if all(label.startswith("#") for label in labels):
+        return True
+    numbered = [label for label in labels if re.match(r"# ?\d", label)]
+    return len(numbered) > len(labels) / 2 and not any(label[:1].isdigit() for label in labels)
+
+
 @dataclass(frozen=True)
 class _Parser:
     """Parses the lines below a header of ``width`` cells."""
 
     delimiter: str
     width: int
+    hash_labels: bool  #: A row of full width that starts with "#" is data.
     notes: Notes
 
     def parse(
         self, data: bytes, first: int, columns: Sequence[int], request: Request
     ) -> tuple[pl.DataFrame, int]:
         """Some columns of a run that starts at line ``first``, and how many lines it has."""
-        cells, odd, lines = parse_in_bulk(data, first, self.delimiter, self.width, columns, request)
+        may_have_comments = not self.hash_labels and b"#" in data
+        needed = sorted({0, *columns}) if may_have_comments else columns
+        cells, odd, lines = parse_in_bulk(data, first, self.delimiter, self.width, needed, request)
         rows = chain.from_iterable(_rows(text, number, self.delimiter) for number, text in odd)
         # One row beyond the limit is enough to refuse the table.
         enough = request.most_rows - request.rows_read + 1 if request.most_rows else None
@@ -149,8 +167,18 @@ class _Parser:
         kept = self._checked(careful)
         request.check(len(cells) + len(careful), self.width)
         if kept:
-            cells = pl.concat([cells, as_cells(kept, columns)]).sort("row")
+            cells = pl.concat([cells, as_cells(kept, needed)]).sort("row")
+        if may_have_comments:
+            cells = self._without_comments(cells).select("row", *map(str, columns))
         return cells, lines
+
+    def _without_comments(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """Drop the rows that were commented out, which still have all their cells."""
+        label = cells["0"].fill_null("").str
+        commented = label.starts_with("#") & ~label.contains(_SPREADSHEET_ERROR)
+        for row in cells["row"].filter(commented):
+            self.notes.skip(row, "a comment")
+        return cells.filter(~commented)
 
     def _checked(self, rows: Iterable[Row]) -> list[Row]:
         """Drop comments, and refuse or warn of a row whose cells may be in the wrong columns."""
@@ -216,7 +244,7 @@ def text_grid(chunks: Chunks, request: Request) -> Grid:
 
     start = body[0].number
     _, data = _split(data, start - first)
-    parser = _Parser(delimiter, len(headers), notes)
+    parser = _Parser(delimiter, len(headers), _labels_have_hashes(body, len(headers)), notes)
     sample = parser.sample(data, start, request)
     blocks = partial(parser.blocks, chain(iter([data]), runs), start, request)
     return captioned(Grid(headers, sample, blocks, notes, delimiter), above)
