@@ -14,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dirrep import TableError, read_studies
+from dirrep.tables.files import Request, open_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -122,3 +123,40 @@ def test_limits(save):
         read_studies(save(large[: 8 + 4 * 10_001]))
     with pytest.raises(TableError, match="20,000 columns"):
         read_studies(save("study,z" + ",x" * 20_000 + "\nA,1" + ",1" * 20_000))
+
+
+@pytest.mark.parametrize(
+    ("above", "header", "below"),
+    [
+        ("", "trial,pain.a,n.a,D1,D2", "Kerr,6,44,low,high / Munk,4,30,high,low"),
+        ("", "trial,pain,D1,D2", "Kerr,unclear,low,high / Munk,4,low,low / Ng,5,high,high"),
+        ("Estimate,se,,", "trial,a,b,c", "Kerr,0.5,0.1,3 / Munk,0.2,0.1,4"),
+        ("Setting,value / alpha,0.05", "trial,a,b", "Kerr,0.5,0.1 / Munk,0.2,0.1"),
+        (",Drug,,Placebo,", "trial,a,b,c,d", "Kerr,1,20,3,20 / Munk,2,30,4,30"),
+        ("", "trial,estimate,se", "name,mmHg,mmHg / Kerr,0.5,0.1 / Munk,0.2,0.1"),
+        ("", "trial,a,b", "Kerr,1,2 / Munk,0.2,0.1 / Ng,0.3,0.1"),
+        ("", "trial,a", "Kerr,0.5 / trial,a / Munk,0.2"),
+        ("", "trial,a,b,,", "Kerr,0.5,0.1,, / Munk,0.2,0.1,, / model,estimate,se,c,d / RE,1,2,3,4"),
+        ("Table 1,,", "transcript,2019,2020", "t1,1.5,2.5 / t2,0.5,-1.5"),
+        ("", "trial,a", "#1,0.5 / #2,0.2"),
+        ("", "trial,a", "Kerr,0.7 (90% CI 0.5-0.9) / Munk,0.8 (90% CI 0.6-1.1)"),
+        ("", "path,title", "a.csv,North / b.csv,South"),
+    ],
+)
+def test_the_header_is_found_by_its_shape(above, header, below):
+    text = "\n".join([above, header, below]).replace(" / ", "\n")
+    grid = open_grid(io.StringIO(text), Request(10**6, known="estimate se low high"))
+    assert grid.headers == header.split(",")
+
+
+@pytest.mark.parametrize("text", ["Kerr,6,44,low,high\nMunk,4,30,low,low", "A,1,2\nB,3,4\nC,5,6"])
+def test_a_row_of_data_is_never_the_header(text):
+    with pytest.raises(TableError, match="no header row"):
+        read_studies(io.StringIO(text))
+
+
+@pytest.mark.parametrize("label", ["Study", "Who"])
+def test_spaces_inside_cells_do_not_split_them(label):
+    text = f"{label}\tOR (95% CI)\nKerr 2003\t0.5 (0.3–0.8)\nMunk 2012\t0.6 (0.4–0.9)"
+    grid = open_grid(io.StringIO(text), Request(10**6, known="study or"))
+    assert grid.headers == [label, "OR (95% CI)"]

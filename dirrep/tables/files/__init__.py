@@ -1,8 +1,8 @@
 """The first stage of reading: any file or data frame becomes a grid of cells with row numbers.
 
-Start with ``_grid``, which defines the result and finds the header, and ``_open``, which tells the
-kinds of file apart. ``_bytes`` reads, decompresses and decodes. Each other file is a reader:
-``_text`` (with ``_bulk`` for speed), ``_workbook``, ``_typed`` and ``_programs``.
+Start with ``_grid``, which defines the result, and ``_open``, which tells the kinds of file apart.
+``_bytes`` reads, decompresses and decodes, and ``_header`` finds the header. Each other file is a
+reader: ``_text`` (with ``_bulk`` for speed), ``_workbook``, ``_typed`` and ``_programs``.
 """
 
 from ._bytes import MEGABYTE

@@ -1,4 +1,4 @@
-"""The grid of cells that every file becomes, and how its header is found."""
+"""The grid of cells that every file becomes, and the limits on its size."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,15 +9,12 @@ import polars as pl
 
 from ...base._wording import listed, quoted
 from .._errors import Notes, TableError
-from .._layouts import MISSING, fits, key
+from .._layouts import fits
 
-HEAD_ROWS = 200  # The header must lie within this many rows of the top.
 SAMPLE_ROWS = 2000  # How to read a large file is decided from this many rows.
 MAX_COLUMNS = 20_000  # This is a little more than a sheet of Excel can have.
 _BYTES_PER_CELL = 4  # A short cell with its delimiter; it turns a limit on bytes into one on cells.
 _BLOCK_ROWS = 100_000  # This is about as many as a chunk of a text file holds.
-_LIKELY_HEADER = 2  # One known name in a row may be chance, but two are not.
-_CERTAIN_HEADER = 4  # With this many known names, no row below the first numbers can be better.
 
 _NUMBER = re.compile(r"[-+−–]?(\d[\d.,]*|[.,]\d+)([eE][-+−]?\d+)?")
 
@@ -134,62 +131,3 @@ def is_number(cell: str) -> bool:
 def is_decimal(cell: str) -> bool:
     """Is the cell a number with more than digits? Digits alone may be a name, such as a year."""
     return is_number(cell) and not cell.isdigit()
-
-
-class Header(NamedTuple):
-    """Where the header is, among the first rows of a text file or a sheet."""
-
-    place: int
-    known: int  #: How many known names it holds.
-
-
-def _known_names(cells: Sequence[str], request: Request) -> int:
-    named = set(map(key, request.named)) - {""}
-    names = {key(cell) for cell in cells if cell}
-    return sum(name in named or fits(name, request.known) for name in names)
-
-
-def _is_title(cells: Sequence[str], known: int) -> bool:
-    """One cell among empty ones is a title, unless it heads a column beside the row names."""
-    filled = [cell for cell in cells if cell]
-    alone = len(cells) > 1 and all(cell.casefold() in MISSING for cell in filled[1:])
-    return alone and (bool(cells[0]) or not known)
-
-
-def find_header(rows: Sequence[Row], request: Request) -> Header | None:
-    """The row with the most known names, or else the last row of words above the numbers."""
-    best, numbers_seen = None, False
-    for place, (_, cells) in enumerate(rows[:HEAD_ROWS]):
-        most = best.known if best else 0
-        has_number = any(map(is_number, cells))
-        if any(map(is_decimal, cells)) or (has_number and most >= _LIKELY_HEADER):
-            if most >= _CERTAIN_HEADER:
-                break
-            numbers_seen = True
-            continue
-        known = _known_names(cells, request)
-        if best and has_number and known < _LIKELY_HEADER and len(rows[best.place].cells) > 1:
-            known = 0  # This is a row of data whose label happens to be a known name.
-        if _is_title(cells, known):
-            continue
-        several = len(cells) - cells.count("") > 1
-        by_place = several and not most and not numbers_seen and not (best and has_number)
-        if known > most or by_place:
-            best = Header(place, known)
-    return best
-
-
-def split_at_header(rows: list[Row], request: Request) -> tuple[list[Row], list[str], list[Row]]:
-    """The rows above the header, the header's cells, and the rows below it."""
-    header = find_header(rows, request)
-    if header is None:
-        raise TableError("no header row was found: the table needs a row of column names")
-    return rows[: header.place], rows[header.place].cells, rows[header.place + 1 :]
-
-
-def captioned(grid: Grid, above: Sequence[Row]) -> Grid:
-    """Note the rows above the header as skipped, and keep their text as the grid's caption."""
-    lines = {number: " ".join(filter(None, cells)) for number, cells in above}
-    for row, text in lines.items():
-        grid.notes.skip(row, f"above the header: {quoted(text)}")
-    return replace(grid, caption=" ".join(lines.values()))

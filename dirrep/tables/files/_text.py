@@ -16,19 +16,8 @@ from .._errors import Notes, TableError
 from .._layouts import DATA, fits
 from ._bulk import parse_in_bulk
 from ._bytes import CHUNK, Chunks, utf8_lines
-from ._grid import (
-    HEAD_ROWS,
-    SAMPLE_ROWS,
-    Grid,
-    Request,
-    Row,
-    as_cells,
-    captioned,
-    find_header,
-    is_decimal,
-    is_number,
-    split_at_header,
-)
+from ._grid import SAMPLE_ROWS, Grid, Request, Row, as_cells, is_decimal, is_number
+from ._header import HEAD_ROWS, captioned, find_header, is_numeric, split_at_header
 
 _DELIMITERS = "\t;,| "  # Of two that fit equally well, the earlier one is used.
 _HEAD_LINES = 10 * HEAD_ROWS  # Lines may be blank, and a quoted cell may take several.
@@ -89,6 +78,7 @@ class _Fit(NamedTuple):
     regular: bool = False  #: Over a third of the rows have the header's width and a number.
     splits: bool = False  #: It splits the header, and is not the space, which labels hold too.
     known: int = 0  #: How many known names the header holds.
+    adjacent: bool = False  #: The row just below the header has its width and a number.
 
 
 def _fit(head: list[Row], delimiter: str, request: Request) -> _Fit:
@@ -98,9 +88,11 @@ def _fit(head: list[Row], delimiter: str, request: Request) -> _Fit:
     width = len(head[header.place].cells)
     body = [row.cells for row in head[header.place + 1 :]]
     widths = width, width + 1  # Row names may have no header.
-    fitting = sum(len(cells) in widths and any(map(is_number, cells)) for cells in body)
-    regular = fitting > len(body) / 3 and (width > 1 or delimiter == " ")
-    return _Fit(regular and header.known > 0, regular, delimiter != " " and width > 1, header.known)
+    fitting = [len(cells) in widths and any(map(is_numeric, cells)) for cells in body]
+    regular = sum(fitting) > len(body) / 3 and (width > 1 or delimiter == " ")
+    splits = delimiter != " " and width > 1
+    adjacent = regular and fitting[0] and len(body[0]) == width
+    return _Fit(regular and header.known > 0, regular, splits, header.known, adjacent)
 
 
 def _best_delimiter(top: bytes, first: int, request: Request) -> tuple[str, list[Row]]:
@@ -112,7 +104,10 @@ def _best_delimiter(top: bytes, first: int, request: Request) -> tuple[str, list
         for mark in _DELIMITERS
         if mark.encode() in top or mark == " "
     }
-    delimiter = max(heads, key=lambda mark: _fit(heads[mark], mark, request))
+    tried = {mark: _fit(head, mark, request) for mark, head in heads.items()}
+    if any(fit.splits and fit.adjacent for fit in tried.values()):
+        del tried[" "]  # Spaces then lie within cells, whatever known names they would cut out.
+    delimiter = max(tried, key=tried.__getitem__)
     return delimiter, heads[delimiter]
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from ...base._wording import listed, option, quoted
 from .._errors import TableError
-from ._grid import Grid, Request, Row, as_cells, captioned, find_header, in_memory, split_at_header
+from ._grid import Grid, Request, Row, as_cells, in_memory
+from ._header import captioned, find_header, split_at_header
 
 
 def _rows(sheet: Any, request: Request) -> Iterator[Row]:
