@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import re
 import zipfile
 
 import openpyxl
@@ -160,3 +161,95 @@ def test_spaces_inside_cells_do_not_split_them(label):
     text = f"{label}\tOR (95% CI)\nKerr 2003\t0.5 (0.3–0.8)\nMunk 2012\t0.6 (0.4–0.9)"
     grid = open_grid(io.StringIO(text), Request(10**6, known="study or"))
     assert grid.headers == [label, "OR (95% CI)"]
+
+
+TRIALS = [["study", "estimate", "se"], ["A", 0.6, 0.2], ["B", -0.1, 0.4], ["C", 0.5, 0.1]]
+
+
+def edited(rows, edit):
+    """A workbook with one sheet, which ``edit`` has changed."""
+    book, stream = openpyxl.load_workbook(workbook(data=rows)), io.BytesIO()
+    edit(book["data"])
+    book.save(stream)
+    return io.BytesIO(stream.getvalue())
+
+
+def rewritten(source, *changes):
+    """A workbook with some of its XML replaced."""
+    stream = io.BytesIO()
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as new:
+        for name in old.namelist():
+            text = old.read(name).decode()
+            for pattern, replacement in changes:
+                text = re.sub(pattern, replacement, text)
+            new.writestr(name, text)
+    return io.BytesIO(stream.getvalue())
+
+
+def test_a_row_beyond_the_end_of_a_sheet_is_refused():
+    with pytest.raises(TableError, match="row 2,000,000,000"):
+        read_studies(rewritten(workbook(data=TRIALS), ('<row r="4"', '<row r="2000000000"')))
+
+
+def test_empty_cells_far_from_the_table_are_not_filled_in():
+    def format_far_cells(sheet):
+        for row in *range(1, 600), 2**20:  # Filled in, these rows would pass the limit on cells.
+            sheet.cell(row, 2**14).number_format = "0.00"
+
+    assert read_studies(edited(TRIALS, format_far_cells)).z == close([3, -0.25, 5])
+
+
+def test_a_shared_string_counts_in_every_cell():
+    def with_label(label):
+        kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+        source = rewritten(
+            workbook(data=[["study", "z"]] + [["?", 1.5]] * 2000),
+            (r't="inlineStr"><is><t>\?</t></is>', 't="s"><v>0</v>'),
+            ("</Types>", f'<Override PartName="/strings.xml" ContentType="{kind}"/></Types>'),
+        )
+        space = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+        with zipfile.ZipFile(source, "a") as book:
+            book.writestr("strings.xml", f'<sst xmlns="{space}"><si><t>{label}</t></si></sst>')
+        return io.BytesIO(source.getvalue())
+
+    assert read_studies(with_label("North")).labels == ("North",) * 2000
+    with pytest.raises(TableError, match="the limit is 32 MB"):
+        read_studies(with_label("x" * 30_000))
+
+
+def test_a_merged_cell_fills_its_rows_with_a_warning():
+    rows = [["study", "p", "sign", "tails"], ["A", 0.025, "+", 1], ["B", 0.025, "-"]]
+    studies = read_studies(edited(rows, lambda sheet: sheet.merge_cells("D2:D3")))
+    assert studies.z == close([1.959963984540054, -1.959963984540054])
+    assert "merged over several rows (D2:D3)" in studies.warnings[0]
+
+
+def test_a_merged_title_or_a_study_on_two_lines_adds_nothing():
+    def merge(sheet):
+        for area in "A1:C2", "A4:A5", "B4:B5", "C4:C5":
+            sheet.merge_cells(area)
+
+    studies = read_studies(edited([["Estimate"], [], *TRIALS[:2], [], *TRIALS[2:]], merge))
+    assert (studies.z, studies.warnings) == (close([3, -0.25, 5]), ())
+
+
+def test_hidden_rows_and_sheets_are_read_with_a_warning():
+    def hide(sheet):
+        sheet.row_dimensions[3].hidden = True
+        sheet.sheet_state = "hidden"
+
+    studies = read_studies(edited(TRIALS, hide))
+    assert studies.z == close([3, -0.25, 5])
+    assert "'data', which was read, is hidden" in studies.warnings[0]
+    assert "hidden or filtered out in the sheet (3)" in studies.warnings[1]
+
+
+def test_a_formula_needs_its_result():
+    rows = [*TRIALS, ["D", 0.3, "=1/10"]]
+    with pytest.raises(TableError, match=r"row 5.*formula with no result"):
+        read_studies(workbook(data=rows))
+    calculated = rewritten(workbook(data=rows), ("</f><v ?/>|</f><v></v>", "</f><v>0.1</v>"))
+    assert read_studies(calculated).z == close([3, -0.25, 5, 3])
+    unused = read_studies(workbook(data=[[*TRIALS[0], "note"], [*TRIALS[1], "=1+1"]]))
+    assert unused.z == close([3])
+    assert "formula" in unused.warnings[0]
