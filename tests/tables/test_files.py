@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 from contextlib import suppress
 from math import log
@@ -296,3 +297,25 @@ def test_a_row_is_commented_out_of_a_large_file():
     lines[2500] = "#" + lines[2500]
     features = read_features(io.StringIO("\n".join(lines)))
     assert (len(features.z), features.skipped["table 1"]) == (2999, [(2501, "a comment")])
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        STUDIES,
+        zipped({"a.csv": STUDIES}),
+        PACKAGE,
+        REVIEW,
+        re.sub(r"\t[^\t\n]*\n", "\n", VCF).encode(),  # It has only the first trait.
+        pl.DataFrame({"z": [1.5]}),
+    ],
+    ids=["text", "zip", "package", "rm5", "vcf", "frame"],
+)
+def test_a_sheet_that_names_nothing_is_refused(source):
+    with pytest.raises(TableError, match=r"no sheet, trait or packed file 'b\.csv'"):
+        read_studies(io.BytesIO(source) if isinstance(source, bytes) else source, sheet="b.csv")
+
+
+def test_the_only_file_of_an_archive_may_be_named():
+    source = io.BytesIO(zipped({"folder/a.csv": "study,z\nA,1.5"}))
+    assert read_studies(source, sheet="a.csv").z.tolist() == [1.5]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ...base._wording import listed, quoted
+from ...base._wording import listed, option, quoted
 from .._errors import Notes, TableError
 from .._layouts import fits
 
@@ -37,6 +37,7 @@ class Request:
     sheet: str | None = None
     encoding: str | None = None
     rows_read: int = 0  #: The rows of the blocks that came before.
+    shared_sheet: bool = False  #: The sheet was given for several files, so it need not fit each.
 
     @property
     def most_cells(self) -> int:
@@ -48,6 +49,12 @@ class Request:
         if self.most_rows and rows > self.most_rows:
             raise TableError(f"the table is too large: the limit is {self.most_rows:,} rows")
         self.check_cells(rows * columns, columns)
+
+    def check_no_sheet(self) -> None:
+        """Refuse a sheet that was asked of a table which has no part of that name."""
+        if self.sheet is not None and not self.shared_sheet:
+            problem = f"there is no sheet, trait or packed file {quoted(self.sheet)}"
+            raise TableError(f"{problem}; correct {option('sheet')}, or leave it out")
 
     def check_cells(self, cells: int, columns: int = 1) -> None:
         """Refuse the table if it has too many cells or columns."""

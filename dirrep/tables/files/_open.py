@@ -143,15 +143,20 @@ def _file_grid(chunks: Chunks, request: Request, depth: int = 0) -> Grid:
     _refuse_foreign("starts", [head.decode("latin-1")])
     for start, reader in _READERS.items():
         if re.match(start, head):
+            request.check_no_sheet()
             return reader(b"".join(chunks), request)
     grid = text_grid(chunks, request)
-    return unpack_vcf(grid, request) if is_vcf(grid) else grid
+    if is_vcf(grid):
+        return unpack_vcf(grid, request)
+    request.check_no_sheet()
+    return grid
 
 
 def open_grid(source: Source, request: Request) -> Grid:
     """The grid of any file or data frame."""
+    if not _is_frame(source):
+        return _file_grid(_chunks(source, request.most_bytes), request)
+    request.check_no_sheet()
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
         return polars_grid(source.lazy(), request)
-    if _is_frame(source):
-        return pandas_grid(source, request)
-    return _file_grid(_chunks(source, request.most_bytes), request)
+    return pandas_grid(source, request)

@@ -176,6 +176,8 @@ def unpack_vcf(grid: Grid, request: Request) -> Grid:
     if len(chosen) != 1:
         names = listed(map(quoted, traits))
         raise TableError(f"choose one of the file's traits with {option('sheet')}: {names}")
+    if chosen[0] != request.sheet:
+        request.check_no_sheet()
     trait = len(_VCF_COLUMNS) + traits.index(chosen[0])
 
     def blocks(columns: Sequence[int]) -> Iterator[pl.DataFrame]:
