@@ -5,11 +5,12 @@ import io
 import numpy as np
 import pytest
 from helpers import HOSTILE, close
-from pastes import PLAIN, READ, REFUSED, ratios, seeded
 
 import dirrep
 from dirrep.meta._calculator import calculator_html
 from dirrep.meta._paste import pasted_studies, rules
+
+from .pastes import PLAIN, READ, REFUSED, ratios, seeded
 
 LEVELS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.2]
 ENTER = """([text, r, level]) => {
