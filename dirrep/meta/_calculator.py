@@ -1,4 +1,4 @@
-"""The book's calculator. Its rules and sentences are the library's, handed over as data."""
+"""The book's calculator. Its rules and sentences are the library's, handed to the page as data."""
 
 import json
 from importlib.resources import files
@@ -17,86 +17,90 @@ from ._answer import ANSWERS, PARAGRAPH
 from ._paste import rules
 from ._read import example_studies
 
-_Z95 = threshold(1, 1, alpha=0.025)
+_SCRIPTS = "paste.js", "paste_scores.js", "calculator.js"  # each uses those before it
+_ALPHAS = 0.005, 0.01, 0.025, 0.05, 0.1, 0.2  # the positions of the slider
 _LEGEND = (
     "Lines are 95% intervals. A filled marker has a one-sided p-value of at most {tail}, and the "
     "test needs {r} of those on one side."
 )
-_LABS = (
-    "Lab A\t0.58\t0.2\nLab B\t0.36\t0.15\nLab C\t0.99\t0.3\nLab D\t0.42\t0.2\nLab E\t-0.14\t0.35"
-)
+_LABS = """\
+Study\tEstimate\tSE
+Lab A\t0.58\t0.2
+Lab B\t0.36\t0.15
+Lab C\t0.99\t0.3
+Lab D\t0.42\t0.2
+Lab E\t-0.14\t0.35"""
 
 
-def _examples() -> list[dict[str, Any]]:
+def _vaccine_trials() -> str:
+    """The BCG trials, as risk ratios with 95% limits."""
     bcg = example_studies("bcg")
     assert bcg.estimate is not None and bcg.se is not None
-    ratios = np.exp(bcg.estimate + np.outer([0, -_Z95, _Z95], bcg.se)).T
-    trials = (
-        "\t".join([label, *(f"{value:.5f}" for value in row)])
-        for label, row in zip(bcg.labels, ratios, strict=True)
-    )
-    return [
-        {"name": "estimates", "r": 4, "text": f"Study\tEstimate\tSE\n{_LABS}"},
-        {"name": "risk ratios", "r": 6, "text": "\n".join(["Study\tRR\tLower\tUpper", *trials])},
-        {"name": "z-scores", "r": 4, "text": "2.9 2.4 3.3 2.1 -0.4"},
-    ]
+    margins = threshold(1, 1, alpha=0.025) * bcg.se
+    lines = ["Study\tRR\tLower\tUpper"]
+    for label, estimate, margin in zip(bcg.labels, bcg.estimate, margins, strict=True):
+        ratios = np.exp([estimate, estimate - margin, estimate + margin])
+        lines.append("\t".join([label, *(f"{ratio:.5f}" for ratio in ratios)]))
+    return "\n".join(lines)
 
 
-def _headers() -> dict[str, dict[str, str]]:
-    """Each header's role; for an estimate, perhaps also its scale and its name."""
-    paste = rules()
-    groups = [(words, {"role": role}) for role, words in paste["headers"].items()]
-    for kind in "difference", "logarithm", "ratio":
-        scale = "ratio" if kind == "ratio" else "difference"
-        groups += [
-            (words, {"role": "estimate", "scale": scale, "kind": kind, "name": name})
-            for name, words in paste[kind].items()
-        ]
-    return {word: meaning for words, meaning in groups for word in words.split()}
-
-
-def _methods(found: Rule) -> str:
+def _methods(correction: Rule) -> str:
+    """The methods paragraph and its references. The page fills in the fields that are left."""
     sentences = (
         PARAGRAPH["test"],
         INDEPENDENT,
         METHODS["bonferroni"].described(tau=1),
-        Sentence(found.reason, found.cites),
+        Sentence(correction.reason, correction.cites),
         PARAGRAPH["r-value"],
         SOFTWARE.format(version=__version__),
     )
     return "\n\n".join(with_references(sentences))
 
 
-def _data() -> dict[str, Any]:
-    paste = rules()
-    seen: dict[Rule, int] = {}
-    which = [
-        "".join(
-            str(seen.setdefault(rule(n, r, "bonferroni", "published", 1), len(seen)))
-            for r in range(1, n + 1)
-        )
-        for n in range(paste["most"] + 1)
+def _corrections() -> dict[str, Any]:
+    """The default correction for every n and r.
+
+    Only a few differ, so each is stored once. The digit ``which[n][r - 1]`` is its position.
+    """
+    positions: dict[Rule, int] = {}
+    which = []
+    for n in range(rules()["limits"]["most"] + 1):
+        by_r = [rule(n, r, "bonferroni", "published", 1) for r in range(1, n + 1)]
+        which.append("".join(str(positions.setdefault(each, len(positions))) for each in by_r))
+    corrections = [
+        {"factor": each.factor, "reason": each.reason, "methods": _methods(each)}
+        for each in positions
     ]
-    return {
-        "paste": paste | {"headers": _headers(), "z95": _Z95},
-        "rules": [{"factor": r.factor, "reason": r.reason, "methods": _methods(r)} for r in seen],
-        "which": which,  # by n and r - 1, the place in "rules"
+    return {"corrections": corrections, "which": which}
+
+
+def _data() -> str:
+    """All that the scripts need, as JSON that cannot end its script element."""
+    data = {
+        "paste": rules(),
         "answers": ANSWERS,
         "legend": _LEGEND,
-        "levels": LEVELS,
-        "examples": _examples(),
+        "levels": _ALPHAS,
+        "examples": [
+            {"name": "estimates", "r": 4, "text": _LABS},
+            {"name": "risk ratios", "r": 6, "text": _vaccine_trials()},
+            {"name": "z-scores", "r": 4, "text": "z\n2.9\n2.4\n3.3\n2.1\n-0.4"},
+        ],
+        **_corrections(),
     }
+    return json.dumps(data, ensure_ascii=False, separators=(",", ":")).replace("<", r"\u003c")
 
 
 def calculator_html() -> str:
+    """The calculator as one piece of HTML, with its style and scripts inside."""
     folder = files(__package__)
-    form, css, *scripts = (
-        folder.joinpath(name).read_text("utf-8")
-        for name in ("calculator.html", "calculator.css", "paste.js", "calculator.js")
-    )
-    return form.format(
-        css=css,
-        table=_html.table({name: [] for name in ("Study", "", "Estimate (95% CI)", "z")}),
-        data=json.dumps(_data(), ensure_ascii=False, separators=(",", ":")).replace("<", r"\u003c"),
-        script="".join(scripts),
+    return _html.render(
+        "meta/calculator.html",
+        css=folder.joinpath("calculator.css").read_text("utf-8"),
+        script="\n".join(folder.joinpath(name).read_text("utf-8") for name in _SCRIPTS),
+        data=_data(),
+        menus=[
+            ("scale", "Estimates are", rules()["scales"]),
+            ("decimal", "Decimal mark", rules()["marks"]),
+        ],
     )

@@ -1,125 +1,297 @@
-// The directional Bonferroni test of pasted studies. Python supplies the rules and the sentences.
-const root = document.currentScript.parentElement;
+// The calculator's page: the menus, the directional Bonferroni test and the forest plot.
+//
+// calculator.html defines `root` and `data`. Python supplies the corrections and the sentences.
+
 const part = (selector) => root.querySelector(selector);
-const data = JSON.parse(part('[type="application/json"]').textContent);
-const { pasted, scale, r: rSlider, alpha: alphaSlider } = part("form").elements;
+const form = part("form").elements;
+const Z95 = quantile(0.025);
 
-// log P(Z ≥ z): by Taylor's series near 0, and by Laplace's continued fraction in the tail.
-function logTail(z) {
-  if (z < 0) return Math.log1p(-Math.exp(logTail(-z)));
-  const logDensity = -(z * z + Math.log(2 * Math.PI)) / 2;
-  let value = z;
-  for (let k = 150; k > 0; k--) value = z + (z < 2 ? (value * z * z) / (2 * k + 1) : k / value);
-  return z < 2 ? Math.log(0.5 - value * Math.exp(logDensity)) : logDensity - Math.log(value);
-}
-
-function formatP(log) {
-  if (log === -Infinity) return "<1e-308";
-  const power = log < -700 ? Math.floor(log / Math.LN10) : 0;
-  const [digits, carry] = (power ? 10 ** (log / Math.LN10 - power) : Math.exp(log)).toExponential(3).split("e");
-  if (power) return `${digits}e${BigInt(power) + BigInt(carry)}`;
-  return carry < -4 ? `${+digits}e-${carry.slice(1).padStart(2, 0)}` : `${+`${digits}e${carry}`}`;
-}
-
-// For each direction: its z-scores from the strongest down, the log p-value for every r, and its count.
-function directions(studies, alpha, words) {
-  return [1, -1].map((sign, i) => {
-    const z = studies.map((s) => sign * s.z).sort((a, b) => b - a || 0);
-    const logs = z.map((each, k) => Math.min(0, logTail(each) + Math.log(z.length - k)));
-    return { z, logs, side: words[i], count: [...logs, 0].findIndex((log) => Math.exp(log) > alpha / 2) };
-  });
-}
-
+/** Add an HTML or SVG element. Its text is never read as markup. */
 function add(parent, tag, attributes = {}, text = "") {
-  const space = tag === "svg" || parent instanceof SVGElement ? "2000/svg" : "1999/xhtml";
-  const node = document.createElementNS(`http://www.w3.org/${space}`, tag);
+  const isDrawn = tag === "svg" || parent instanceof SVGElement;
+  const node = isDrawn
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
   node.textContent = text;
   return parent.appendChild(node);
 }
 
-function drawForest({ studies, scale }, passes) {
-  const shown = (y) => (scale === "ratio" ? Math.exp(y) : y);
-  const short = (value) => (isFinite(value) ? `${+value.toPrecision(3)}` : `${value}`).replace("-", "−");
-  const ends = (y, se) => [y - data.paste.z95 * se, y + data.paste.z95 * se];
-  const centre = ({ y }) => (scale === "z" ? Math.max(-12, Math.min(12, y)) : y); // or one would flatten the rest
-  const limits = [0, ...studies.flatMap((s) => ends(centre(s), s.se))];
-  const [low, high] = [Math.min(...limits), Math.max(...limits)];
-  const x = (y) => `${6 + (88 * (y - low)) / (high - low)}%`;
-  const body = part("tbody");
-  const row = (label, estimate, z, kind) => {
-    const line = add(body, "tr", { class: kind });
-    const cells = [label, "", estimate, z].map((text) => add(line, "td", {}, text));
-    return add(cells[1], "svg", { "aria-hidden": true });
-  };
-  body.replaceChildren();
-  root.dataset.scale = scale;
-  for (const s of studies) {
-    const limitsRead = "lower" in s ? [s.lower, s.upper] : ends(s.y, s.se);
-    const estimate = scale === "z" ? "" : `${short(s.estimate)} (${limitsRead.map(short).join(" to ")})`;
-    const svg = row(s.label, estimate, Math.abs(s.z) < 100 ? s.z.toFixed(2).replace("-", "−") : short(s.z), passes(s.z) ? (s.z > 0 ? "up" : "down") : "");
-    const [x1, x2] = ends(centre(s), s.se).map(x);
-    add(svg, "line", { class: "zero", x1: x(0), x2: x(0), y1: "0%", y2: "100%" });
-    add(svg, "line", { x1, x2, y1: "50%", y2: "50%" });
-    add(svg, "circle", { cx: x(centre(s)), cy: "50%", r: 4 });
+// Numbers as text
+
+const LOG_UNDERFLOW = -700; // below this, exp loses digits
+
+/** Four significant digits, as dirrep.format_pvalue writes them. */
+function formatP(log) {
+  if (log === -Infinity) return "<1e-308";
+  if (log < LOG_UNDERFLOW) {
+    const power = Math.floor(log / Math.LN10);
+    const [digits, carry] = (10 ** (log / Math.LN10 - power)).toExponential(3).split("e");
+    return `${digits}e${BigInt(power) + BigInt(carry)}`;
   }
-  const axis = row("", "", "", "axis");
-  const roundest = (size) => [5, 2, 1].map((step) => step * 10 ** Math.floor(Math.log10(size))).find((tick) => tick <= size);
-  const tick = (end) => Math.sign(end) * (scale === "ratio" ? Math.log(roundest(Math.exp(Math.abs(end)))) : roundest(Math.abs(end)));
-  const ticks = [low, high].map(tick).filter((y) => Math.abs(y) > (high - low) / 5);
-  add(axis, "line", { x1: "0%", x2: "100%", y1: 1, y2: 1 });
-  for (const y of [0, ...ticks]) {  // labels lean outwards, or on a phone −0.5 and 0 read as −0.50
-    add(axis, "line", { x1: x(y), x2: x(y), y1: 1, y2: 6 });
-    add(axis, "text", { x: x(y), y: 20, dx: -6 * Math.sign(y), "text-anchor": ["end", "middle", "start"][Math.sign(y) + 1] }, short(shown(y)));
+  const rounded = Math.exp(log).toExponential(3);
+  const [digits, power] = rounded.split("e");
+  if (Number(power) >= -4) return String(Number(rounded));
+  return `${Number(digits)}e-${power.slice(1).padStart(2, "0")}`;
+}
+
+const withMinus = (text) => text.replace("-", "−");
+const threeDigits = (value) => withMinus(String(Number(value.toPrecision(3))));
+const formatZ = (z) => (Math.abs(z) < 100 ? withMinus(z.toFixed(2)) : threeDigits(z));
+
+// The table of menus
+
+/** Menus stay in place when the table is drawn again, so that the keyboard's focus does too. */
+function keepMenus(count) {
+  const row = part(".menus");
+  while (row.children.length > count) row.lastChild.remove();
+  while (row.children.length < count) {
+    const position = row.children.length;
+    const cell = add(row, "th", { scope: "col" });
+    const menu = add(cell, "select", { "aria-describedby": `guess-${position}` });
+    for (const [value, text] of Object.entries(rules.roles)) add(menu, "option", { value }, text);
+    menu.oninput = () => choices.choose(table, position, menu.value);
+    add(cell, "small", { id: `guess-${position}` });
+  }
+  return row.children;
+}
+
+function showColumns() {
+  const { columns, places } = table;
+  part(".columns").hidden = columns.length === 0;
+  const heads = keepMenus(columns.length);
+  for (const [position, column] of columns.entries()) {
+    const [menu, mark] = heads[position].children;
+    const sample = clipped(column.title || column.cells.find(Boolean) || "", 40);
+    menu.setAttribute("aria-label", `Column ${position + 1} (${sample})`);
+    menu.value = column.role;
+    mark.textContent = column.guessed ? "a guess" : "";
+    heads[position].className = column.guessed ? "guessed" : column.role;
+  }
+  const body = part(".columns tbody");
+  body.replaceChildren();
+  const addRow = (kind, textOf) => {
+    const row = add(body, "tr", { class: kind });
+    columns.forEach((column, at) => add(row, "td", { class: column.role }, textOf(column, at)));
+  };
+  // The parts of one pasted cell share a title, which is shown once.
+  const title = (column, at) =>
+    column.part && columns[at - 1]?.title === column.title ? "" : column.title;
+  if (columns.some((column) => column.title)) addRow("titles", title);
+  const shown = Math.min(places.length, rules.limits.shown_rows);
+  for (let row = 0; row < shown; row++) addRow("", (column) => column.cells[row]);
+  showExtent();
+}
+
+/** Say what is out of sight. A phone shows no scroll bar. */
+function showExtent() {
+  const scroller = part(".scroller");
+  const { shown_rows: shown } = rules.limits;
+  const notes = [];
+  if (table.places.length > shown) notes.push(`The first ${shown} of ${table.places.length} rows.`);
+  if (scroller.scrollWidth > scroller.clientWidth + 1) {
+    notes.push(`Scroll sideways to see all ${table.columns.length} columns.`);
+  }
+  part(".extent").textContent = notes.join(" ");
+}
+
+function confirmGuesses() {
+  for (const [position, column] of table.columns.entries()) {
+    if (column.guessed) choices.choose(table, position, column.role);
+  }
+  update();
+  form.r.focus(); // the button that had the focus is gone
+}
+
+function showReading(read) {
+  add(part("#reading"), "p", {}, read.how);
+  for (const { kind, text } of read.warnings) {
+    const warning = add(part("#reading"), "p", { class: "doubt" }, text);
+    if (kind === "guessed") {
+      add(warning, "button", { type: "button" }, "They are right").onclick = confirmGuesses;
+    }
   }
 }
 
-function show(read) {
-  const n = read.studies.length, alpha = data.levels[alphaSlider.value], r = Math.min(wantedR, n);
-  Object.assign(rSlider, { max: n, value: r });
-  for (const [slider, text] of [[rSlider, `${r} of ${n}`], [alphaSlider, alpha]]) {
-    slider.nextElementSibling.textContent = text;
-    slider.setAttribute("aria-valuetext", text);
-  }
-  const ratio = read.scale === "ratio" || read.measure.kind === "logarithm";
-  const both = directions(read.studies, alpha, ratio ? ["above 1", "below 1"] : ["positive", "negative"]);
-  const [strong, weak] = [...both].sort((a, b) => b.z[r - 1] - a.z[r - 1] || 0);
-  const [more, fewer] = [...both].sort((a, b) => b.count - a.count);
-  const rule = data.rules[data.which[n][r - 1]];
-  const logP = (factor) => Math.min(0, strong.logs[r - 1] + Math.log(factor));
-  const fields = {
-    r, alpha, side: strong.side,
-    subject: `the ${read.measure.name ?? (ratio ? "ratio" : "effect")}`,
-    studies: `${n} ${read.unit ?? "study"}${n > 1 ? "s" : ""}`.replace("ys", "ies"),
-    p: `p = ${formatP(logP(rule.factor))}`.replace("= <", "< "),
-    confidence: `${+(100 * (1 - alpha)).toPrecision(10)}%`,
+// The forest plot
+
+const WIDEST_Z = 12; // a larger z is drawn here, or it would flatten the rest
+const MARGIN = 6; // percent of the plot's width, on each side
+
+/** A study's centre and 95% limits, on the plot's axis. Bare z-scores have standard error 1. */
+function drawnInterval(study, read) {
+  const centre = read.hasErrors ? study.effect : Math.max(-WIDEST_Z, Math.min(WIDEST_Z, study.z));
+  const margin = Z95 * (read.hasErrors ? study.se : 1);
+  return { centre, lower: centre - margin, upper: centre + margin };
+}
+
+/** The estimate and its 95% interval, as they were pasted if they were. */
+function estimateText(study, read) {
+  if (!read.hasErrors) return "";
+  const drawn = drawnInterval(study, read);
+  const limit = (end) => {
+    if (read.hasLimits) return threeDigits(study.values[end]);
+    return threeDigits(read.isRatio ? Math.exp(drawn[end]) : drawn[end]);
   };
-  const rejected = Math.exp(logP(rule.factor)) <= alpha;
-  const keys = [!rejected ? "test, none" : strong.z[r - 1] === weak.z[r - 1] ? "test, tied" : "test"];
-  if (rejected && Math.exp(weak.logs[r - 1]) <= alpha / 2) keys.push("conflict");
-  part(".conclusion").textContent = keys.map((key) => fill(data.answers[key], fields)).join(" ");
-  part(".reason").textContent = rule.reason;
-  part(".methods").textContent = fill(rule.methods, fields);
-  part(".counts").textContent = fill(data.answers[fewer.count ? "count, both" : more.count ? "count" : "count, none"],
-    { ...fields, side: more.side, count: more.count, other_side: fewer.side, other_count: fewer.count });
-  for (const box of root.querySelectorAll("[data-factor]")) {
-    box.dataset.log = logP(box.dataset.factor);
-    box.classList.toggle("applies", +box.dataset.factor === rule.factor);
-    box.lastChild.textContent = formatP(logP(box.dataset.factor));
+  return `${threeDigits(study.values.estimate)} (${limit("lower")} to ${limit("upper")})`;
+}
+
+/** Add a row to the plot's table, and return the drawing area in its second cell. */
+function addForestRow(kind, label = "", estimate = "", z = "") {
+  const row = add(part(".result tbody"), "tr", { class: kind });
+  const cells = [label, "", estimate, z].map((text) => add(row, "td", {}, text));
+  return add(cells[1], "svg", { "aria-hidden": true });
+}
+
+/** The position of the largest round number (1, 2 or 5 times a power of ten) within an end. */
+function tickWithin(end, isLogAxis) {
+  const size = isLogAxis ? Math.exp(Math.abs(end)) : Math.abs(end);
+  const power = 10 ** Math.floor(Math.log10(size));
+  const round = [5, 2, 1].map((step) => step * power).find((tick) => tick <= size);
+  return Math.sign(end) * (isLogAxis ? Math.log(round) : round);
+}
+
+function drawAxis(low, high, x, isLogAxis) {
+  const svg = addForestRow("axis");
+  add(svg, "line", { x1: "0%", x2: "100%", y1: 1, y2: 1 });
+  const isClearOfZero = (tick) => Math.abs(tick) > (high - low) / 5;
+  const ticks = [low, high].map((end) => tickWithin(end, isLogAxis)).filter(isClearOfZero);
+  for (const tick of [0, ...ticks]) {
+    add(svg, "line", { x1: x(tick), x2: x(tick), y1: 1, y2: 6 });
+    // Labels lean outwards, or on a phone −0.5 and 0 would read as −0.50.
+    const side = Math.sign(tick);
+    const anchor = ["end", "middle", "start"][side + 1];
+    const label = threeDigits(isLogAxis ? Math.exp(tick) : tick);
+    add(svg, "text", { x: x(tick), y: 20, dx: -6 * side, "text-anchor": anchor }, label);
   }
-  const tail = alpha / rule.factor / (n - r + 1);
-  drawForest(read, (z) => Math.exp(logTail(Math.abs(z))) <= tail);
+}
+
+/** A study's marker is filled if its one-sided p-value is at most `tail`. */
+function drawForest(read, tail) {
+  const intervals = read.studies.map((study) => drawnInterval(study, read));
+  const low = Math.min(0, ...intervals.map((each) => each.lower));
+  const high = Math.max(0, ...intervals.map((each) => each.upper));
+  const x = (value) => `${MARGIN + ((100 - 2 * MARGIN) * (value - low)) / (high - low)}%`;
+  part(".result tbody").replaceChildren();
+  part(".result").classList.toggle("only-z", !read.hasErrors);
+  for (const [at, study] of read.studies.entries()) {
+    const { centre, lower, upper } = intervals[at];
+    const passes = Math.exp(logTail(Math.abs(study.z))) <= tail;
+    const side = study.z > 0 ? "up" : "down";
+    const texts = [study.label, estimateText(study, read), formatZ(study.z)];
+    const svg = addForestRow(passes ? side : "", ...texts);
+    svg.closest("tr").dataset.z = study.z;
+    add(svg, "line", { class: "zero", x1: x(0), x2: x(0), y1: "0%", y2: "100%" });
+    add(svg, "line", { x1: x(lower), x2: x(upper), y1: "50%", y2: "50%" });
+    add(svg, "circle", { cx: x(centre), cy: "50%", r: 4 });
+  }
+  drawAxis(low, high, x, read.isRatio && read.hasErrors);
+}
+
+// The test
+
+/** Orders numbers from the largest down. Two equal infinities tie. */
+const descending = (a, b) => (a === b ? 0 : b - a);
+
+/**
+ * One direction's evidence: its z-scores from the strongest down, Bonferroni's log p-value for
+ * each r, and the count of r = 1, 2, ... that are rejected in turn at level alpha / 2.
+ */
+function direction(studies, sign, side, alpha) {
+  const z = studies.map((study) => sign * study.z).sort(descending);
+  const logs = z.map((each, k) => Math.min(0, logTail(each) + Math.log(z.length - k)));
+  const firstFailure = logs.findIndex((log) => Math.exp(log) > alpha / 2);
+  return { side, z, logs, count: firstFailure < 0 ? z.length : firstFailure };
+}
+
+function directions(read, alpha) {
+  const [up, down] = read.isLog ? ["above 1", "below 1"] : ["positive", "negative"];
+  return [direction(read.studies, 1, up, alpha), direction(read.studies, -1, down, alpha)];
+}
+
+/** The words that the library's sentences take. */
+function wording(read, r, alpha) {
+  const n = read.studies.length;
+  const plural = read.unit === "study" ? "studies" : `${read.unit}s`;
+  return {
+    r,
+    alpha,
+    subject: `the ${read.measure}`,
+    studies: `${n} ${n === 1 ? read.unit : plural}`,
+    confidence: `${Number((100 * (1 - alpha)).toPrecision(10))}%`,
+  };
+}
+
+function conclusion(strong, weak, logP, words) {
+  const { r, alpha } = words;
+  const fields = { ...words, side: strong.side, p: `p = ${formatP(logP)}`.replace("= <", "< ") };
+  if (Math.exp(logP) > alpha) return fill(data.answers["test, none"], fields);
+  const isTied = strong.z[r - 1] === weak.z[r - 1];
+  const verdict = fill(data.answers[isTied ? "test, tied" : "test"], fields);
+  const conflicts = Math.exp(weak.logs[r - 1]) <= alpha / 2;
+  return conflicts ? `${verdict} ${data.answers.conflict}` : verdict;
+}
+
+function counts(both, words) {
+  const [more, fewer] = [...both].sort((a, b) => b.count - a.count);
+  let key = "count, none";
+  if (more.count) key = fewer.count ? "count, both" : "count";
+  const others = { other_side: fewer.side, other_count: fewer.count };
+  return fill(data.answers[key], { ...words, side: more.side, count: more.count, ...others });
+}
+
+function showSlider(slider, text) {
+  slider.nextElementSibling.textContent = text;
+  slider.setAttribute("aria-valuetext", text);
+}
+
+function showResult(read) {
+  const n = read.studies.length;
+  const r = Math.min(wantedR, n);
+  const alpha = data.levels[form.alpha.value];
+  form.r.max = n;
+  form.r.value = r;
+  showSlider(form.r, `${r} of ${n}`);
+  showSlider(form.alpha, alpha);
+
+  const both = directions(read, alpha);
+  const [strong, weak] = [...both].sort((a, b) => descending(a.z[r - 1], b.z[r - 1]));
+  const correction = data.corrections[data.which[n][r - 1]];
+  const logP = (factor) => Math.min(0, strong.logs[r - 1] + Math.log(factor));
+  const words = wording(read, r, alpha);
+  part(".conclusion").textContent = conclusion(strong, weak, logP(correction.factor), words);
+  part(".reason").textContent = correction.reason;
+  part(".methods").textContent = fill(correction.methods, words);
+  part(".counts").textContent = counts(both, words);
+  for (const box of root.querySelectorAll("[data-factor]")) {
+    const factor = Number(box.dataset.factor);
+    box.dataset.log = logP(factor);
+    box.classList.toggle("applies", factor === correction.factor);
+    box.querySelector("b").textContent = formatP(logP(factor));
+  }
+  const tail = alpha / correction.factor / (n - r + 1);
+  drawForest(read, tail);
   part(".legend").textContent = fill(data.legend, { r, tail: formatP(Math.log(tail)) });
 }
 
+// What the reader does
+
+let table; // the pasted text, in columns
+let choices = new Choices();
+let wantedR; // kept while an edit leaves fewer studies than that
+
 function update() {
-  for (const cleared of ["#reading", '[role="alert"]', '[role="status"]']) part(cleared).replaceChildren();
+  for (const messages of ["#reading", '[role="alert"]', '[role="status"]']) {
+    part(messages).replaceChildren();
+  }
   part(".result").hidden = true;
+  table = readTable(form.pasted.value, form.decimal.value);
+  choices.apply(table);
+  showColumns();
   try {
-    const read = readPaste(pasted.value, scale.value || undefined, data.paste);
-    add(part("#reading"), "p", {}, read.notes.join(" "));
-    for (const warning of read.warnings) add(part("#reading"), "p", { class: "doubt" }, warning);
-    show(read);
+    const read = tableStudies(table, form.scale.value, form.decimal.value);
+    showReading(read);
+    showResult(read);
     part(".result").hidden = false;
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
@@ -127,24 +299,36 @@ function update() {
   }
 }
 
-let wantedR; // kept while an edit leaves fewer studies than that
 function load(example) {
-  [pasted.value, scale.value, wantedR] = [example.text, "", example.r];
+  form.pasted.value = example.text;
+  form.scale.value = "";
+  form.decimal.value = "";
+  choices = new Choices();
+  wantedR = example.r;
   update();
 }
 
-for (const example of data.examples) add(part(".examples"), "button", { type: "button" }, example.name).onclick = () => load(example);
-rSlider.oninput = () => (wantedR = +rSlider.value);
-part("form").oninput = update;
-part(".copy").onclick = async () => {
+async function copyAnswer() {
+  const text = `${part(".conclusion").textContent}\n\n${part(".methods").textContent}`;
   try {
-    await navigator.clipboard.writeText(`${part(".conclusion").textContent}\n\n${part(".methods").textContent}`);
+    await navigator.clipboard.writeText(text);
     part('[role="status"]').textContent = "Copied.";
   } catch {
     part("details").open = true;
     part('[role="status"]').textContent = "The browser would not copy. Select the text below.";
   }
+}
+
+for (const example of data.examples) {
+  add(part(".examples"), "button", { type: "button" }, example.name).onclick = () => load(example);
+}
+form.r.oninput = () => {
+  wantedR = Number(form.r.value);
 };
-Object.assign(alphaSlider, { max: data.levels.length - 1, value: data.levels.indexOf(0.05) });
+form.alpha.max = data.levels.length - 1;
+form.alpha.value = data.levels.indexOf(0.05);
+part(".copy").onclick = copyAnswer;
+part("form").oninput = update;
 part("form").hidden = false;
+addEventListener("resize", showExtent);
 load(data.examples[0]);

@@ -1,194 +1,482 @@
-// Reads pasted text by the rules of paste.toml. What it cannot read for certain, it refuses.
-class Refusal extends Error {}
+// Pasted text, cut into columns, with a first guess at what each column holds.
+//
+// _paste.py takes the same steps for explore_studies, under the same names. Both follow `rules`,
+// which is the content of paste.toml. paste_scores.js then turns the columns into studies.
 
+/** The mark that separates thousands, for each decimal mark. */
+const OTHER_MARK = { ".": ",", ",": "." };
+
+const compiled = (wrap, flags) =>
+  Object.fromEntries(
+    Object.entries(rules.patterns).map(([name, source]) => [name, RegExp(wrap(source), flags)]),
+  );
+const WHOLE = compiled((source) => `^(?:${source})$`, "i");
+const ANYWHERE = compiled((source) => source, "gi");
+
+/** Does the whole text match the named pattern? */
+const matches = (name, text) => WHOLE[name].test(text);
+/** Each part of the text that matches the named pattern. */
+const found = (name, text) => text.match(ANYWHERE[name]) ?? [];
+/** Does any part of the text match the named pattern? */
+const contains = (name, text) => found(name, text).length > 0;
+
+/** Fill in a sentence's {fields}, as Python's str.format does. */
 const fill = (text, fields) => text.replace(/\{(\w+)\}/g, (_, name) => fields[name]);
-const sum = (values) => values.reduce((total, value) => total + value, 0);
 
-function readPaste(text, chosenScale, rules) {
-  const patterns = Object.entries(rules.patterns).map(([name, p]) => [name, RegExp(`^(?:${p})$`, "i")]);
-  const whole = Object.fromEntries(patterns);
-  const is = (name, cell) => whole[name].test(cell);
-  const numbers = (cell) =>
-    is("number", cell) ? [cell] : (cell.match(whole.packed) ?? cell.match(whole.interval))?.slice(1);
-  const notes = [], warnings = [];
-  const warn = (name, fields) => warnings.push(fill(rules.warnings[name], fields));
-  const refuse = (name, fields) => {
-    throw new Refusal(fill(rules.errors[name], { ...rules, ...fields }));
-  };
+class Refusal extends Error {
+  constructor(name, fields = {}) {
+    super(fill(rules.errors[name], { ...rules.limits, ...fields }));
+  }
+}
 
-  function runOn() {
-    const entries = text.trim().replace(/^c?[(\[]|[)\]]$/g, "").split(/,?[\s;]+/)
-      .flatMap((chunk) => (is("number", chunk) ? chunk : chunk.split(","))).filter(Boolean);
-    entries.forEach((cell, i) => is("number", cell) || is("missing", cell) || refuse("entry", { place: i + 1, cell }));
-    return entries.map((cell, i) => ({ line: 1, cells: [`Study ${i + 1}`, cell] }));
+/** A long text loses its middle. */
+function clipped(text, most) {
+  const head = Math.floor((most - 1) / 2);
+  return text.length <= most ? text : `${text.slice(0, head)}…${text.slice(head + 1 - most)}`;
+}
+
+/** Record that a note or warning applies to a place, and quote the text there. */
+function remark(remarks, kind, place, text = "") {
+  const quotation = text ? ` ('${clipped(text.trim().replace(/\s+/g, " "), 40)}')` : "";
+  remarks[kind] ??= [];
+  remarks[kind].push(place + quotation);
+}
+
+/** The cells that are numbers with this decimal mark, and not with the other one. */
+function onlyWith(mark, cells) {
+  const [own, other] = mark === "." ? ["with_point", "with_comma"] : ["with_comma", "with_point"];
+  return cells.filter((cell) => matches(own, cell) && !matches(other, cell));
+}
+
+/** The number in a cell that has the given decimal mark, or NaN if there is none. */
+function valueOf(cell, mark) {
+  if (!matches("number", cell) || onlyWith(OTHER_MARK[mark], [cell]).length) return NaN;
+  const plain = cell.replace(" ", "").replaceAll(OTHER_MARK[mark], "").replace(",", ".");
+  return Number(plain.replace(/inf.*/i, "Infinity"));
+}
+
+/** A cell with several numbers has become several columns, so each cell here is one value. */
+class Column {
+  role = "unused";
+  guessed = false; // true if nothing in the text confirms the role
+
+  constructor(title, cells, part = "") {
+    this.title = title;
+    this.cells = cells;
+    this.part = part; // the role that its place in such a cell implies
   }
 
-  function split(line, separator) {
-    const piece = RegExp(`(?<=^|${separator})(?:${rules.patterns.enclosed}|[^${separator}])*`, "g");
-    return line.match(piece).map((cell) => cell.trim().replace(/^"(.*)"$/, "$1"));
+  /** Do at least half of the cells that are filled match the named pattern? */
+  holds(name) {
+    const filled = this.cells.filter((cell) => cell && !matches("missing", cell));
+    const matching = filled.filter((cell) => matches(name, cell));
+    return matching.length > 0 && 2 * matching.length >= filled.length;
   }
 
-  function spaced(line) {
-    const words = split(line.trim().replace(/\s+/g, " "), " ").filter(Boolean);
-    if (!words.some((word) => is("value", word))) return words;
-    const decimal = words.findIndex((word) => is("number", word) && !is("whole", word));
-    let end = words.findLastIndex((word, i) => !is("value", word) && (decimal < 0 || i < decimal)) + 1;
-    if (end && is("numbered", words.slice(0, end + 1).join(" "))) end++;
-    return end ? [words.slice(0, end).join(" "), ...words.slice(end)] : words;
+  assign(role, guessed) {
+    this.role = role;
+    this.guessed = guessed;
+  }
+}
+
+/** The rows that may be studies, by column. The remarks account for the other rows. */
+class Table {
+  remarks = {}; // for each kind of note or warning in paste.toml, the places to which it applies
+
+  constructor(text, places = [], columns = []) {
+    this.text = text;
+    this.places = places; // such as "line 4"
+    this.columns = columns;
   }
 
-  function grid() {
-    const open = text.replace(RegExp(rules.patterns.enclosed, "g"), "x");
-    const commas = open.split(/\s+/).some((word) => word.includes(",") && !is("value", word));
-    const separator = ["\t", ";"].find((mark) => open.includes(mark)) ?? (commas ? "," : "\t");
-    return text.split(/\r\n?|\n/).map((line, i) => {
-      const cells = split(line, separator);
-      return { line: i + 1, cells: cells.length > 1 ? cells : spaced(line) };
-    }).filter(({ cells }) => cells.some(Boolean));
+  having(role) {
+    return this.columns.filter((column) => column.role === role);
   }
 
-  // The header that a table without one is taken to have.
-  function guessHeader(rows) {
-    const columns = rows[0].cells.map((_, i) => rows.map(({ cells }) => cells[i]).filter(Boolean));
-    const all = (i, name) => columns[i].every((cell) => is(name, cell));
-    const header = columns.map((cells) => (cells.length ? null : "year"));
-    const [first, second] = header.flatMap((name, i) => (name ? [] : i));
-    if (second !== undefined) {
-      const worded = !all(first, "value") && columns[first].every((cell) => !numbers(cell) || is("whole", cell));
-      if (worded) header[first] = "study";
-      if (worded && columns.length > 2 && all(second, "year")) header[second] = "year";
-      if (all(first, "whole")) {
-        const serial = rows.length > 2 && columns[first].every((cell, i) => +cell === i + 1);
-        if (!(serial || all(first, "year") || columns.length === 4)) refuse("numeric_labels", rows[0]);
-        header[first] = "study";
-        notes.push(rules.notes.numeric_labels);
+  layout() {
+    return JSON.stringify(this.columns.map((column) => [column.title, column.part]));
+  }
+
+  numbers() {
+    const cells = this.columns.flatMap((column) => column.cells);
+    return new Set(cells.filter((cell) => matches("number", cell)));
+  }
+}
+
+// From text to rows
+
+function tidied(text) {
+  for (const { find, put } of rules.tidy) {
+    text = text.replace(RegExp(find, "gi"), put.replaceAll("\\", "$")); // \1 is $1 here
+  }
+  return text;
+}
+
+/** The way in which the cell holds one or more numbers, if it does. */
+const formOf = (cell) => Object.keys(rules.forms).find((form) => matches(form, cell));
+
+/** The commonest item, and the earliest of those that tie. */
+function commonest(items) {
+  const counts = new Map();
+  for (const item of items) counts.set(item, (counts.get(item) ?? 0) + 1);
+  return [...counts.keys()].sort((a, b) => counts.get(b) - counts.get(a))[0];
+}
+
+/** Does the mark separate cells in this line? A comma in a number or before a space does not. */
+function separates(mark, line) {
+  const bare = line.replace(ANYWHERE.enclosed, "x");
+  if (mark !== ",") return bare.includes(mark);
+  const isSeveralCells = (word) => word.slice(0, -1).includes(",") && !matches("value", word);
+  return found("word", bare).some(isSeveralCells);
+}
+
+/** A tab, unless there is none and at least half of the lines have another separator. */
+function separatorOf(allLines) {
+  const lines = allLines.filter((line) => /\d/.test(line) && !matches("remark", line));
+  if (lines.some((line) => line.includes("\t"))) return "\t";
+  const count = (mark) => lines.filter((line) => separates(mark, line)).length;
+  return ["|", ";", ","].find((mark) => 2 * count(mark) >= lines.length) ?? "\t";
+}
+
+function split(line, separator) {
+  const cell = RegExp(`(?<=^|[${separator}])(?:${rules.patterns.enclosed}|[^${separator}])*`, "g");
+  return line.match(cell).map((each) => each.trim().replace(/^"(.*)"$/, "$1"));
+}
+
+/** The label is all up to the last word before the first measurement, and perhaps a year. */
+function splitAtSpaces(line) {
+  const words = found("word", line.trim());
+  let end = 0;
+  for (const [at, word] of words.entries()) {
+    if (formOf(word) && contains("fraction", word)) break;
+    // Na is also a surname.
+    if (!matches("value", word) || (at === 0 && matches("missing", word))) end = at + 1;
+  }
+  if (end && matches("numbered", words.slice(0, end + 1).join(" "))) end += 1;
+  return end ? [words.slice(0, end).join(" "), ...words.slice(end)] : words;
+}
+
+function rowsOf(text) {
+  const lines = text.split("\n");
+  const separator = separatorOf(lines);
+  const rows = lines.map((line, at) => {
+    const cells = split(line, separator);
+    const place = `line ${at + 1}`;
+    return { place, text: line, cells: cells.length === 1 ? splitAtSpaces(line) : cells };
+  });
+  return rows.filter((row) => row.cells.some(Boolean));
+}
+
+/** Either "study", or the note or warning with which the row is left out. */
+function kindOf(row) {
+  const [first, ...others] = row.cells.filter(Boolean);
+  if (matches("remark", row.text)) return "remark";
+  if (row.cells.some(formOf)) return matches("pooled", first) ? "pooled" : "study";
+  if (contains("fraction", row.text) || matches("missing", first)) return "unread";
+  if (contains("year", first) || others.some((cell) => matches("missing", cell))) return "missing";
+  return "text";
+}
+
+/** The usual number of cells, without any columns at the end that are always empty. */
+function widthOf(rows) {
+  const usual = commonest(rows.map((row) => row.cells.length).sort((a, b) => b - a));
+  const ends = rows.map((row) => row.cells.findLastIndex(Boolean));
+  const lastFilled = ends.reduce((a, b) => Math.max(a, b));
+  return Math.min(usual, lastFilled + 1);
+}
+
+/** The row's cells, if they fit the columns. In "ISIS 2 0.4 0.1", the 2 may join the label. */
+function fitted(row, width, remarks) {
+  const { cells } = row;
+  const extra = cells.length - width;
+  if (extra >= 0 && !cells.slice(width).some(Boolean)) return cells.slice(0, width);
+  if (extra === 1 && !formOf(cells[0]) && matches("whole", cells[1])) {
+    const label = cells.slice(0, 2).join(" ");
+    remark(remarks, "long_label", row.place, label);
+    return [label, ...cells.slice(2)];
+  }
+  const isMissing = cells.some((cell) => matches("missing", cell));
+  remark(remarks, isMissing ? "missing" : "unread", row.place, row.text);
+  return null;
+}
+
+// Headers
+
+const keyOf = (title) => title.replace(ANYWHERE.header_noise, "").toLowerCase();
+
+/** What paste.toml says of an estimate with this header, which may go on with "(95% CI)". */
+function measureOf(title) {
+  return rules.measures.find(({ header }) => RegExp(`^(?:${header})(?:ci)?$`).test(keyOf(title)));
+}
+
+/** The role that a header names. It may begin or end with the header of the estimate. */
+function roleOf(title, estimate = "") {
+  if (measureOf(title)) return "estimate";
+  const key = keyOf(title);
+  const tag = keyOf(estimate);
+  const spellings = [key];
+  if (key.startsWith(tag)) spellings.push(key.slice(tag.length));
+  if (key.endsWith(tag)) spellings.push(key.slice(0, key.length - tag.length));
+  return Object.keys(rules.headers).find((role) => {
+    const header = RegExp(`^(?:${rules.headers[role]})$`);
+    return spellings.some((spelling) => header.test(spelling));
+  });
+}
+
+/** The row's cells, if it is read as a header. */
+function titlesOf(row) {
+  const isSpaced = row.cells.join("\n") === splitAtSpaces(row.text).join("\n");
+  return isSpaced ? found("header_word", row.text) : row.cells;
+}
+
+/** How many of the row's cells are headers that name a role. */
+const known = (row) => titlesOf(row).filter((title) => roleOf(title)).length;
+
+/** One title for each column, if the row can be their header. */
+function fittedTitles(row, width) {
+  const titles = titlesOf(row);
+  if (titles.length >= width && !titles.slice(width).some(Boolean)) return titles.slice(0, width);
+  if (titles.length === width - 1 && ![undefined, "label"].includes(roleOf(titles[0] ?? ""))) {
+    return ["", ...titles]; // R prints no header above the names of the rows
+  }
+  const last = titles.slice(titles.length - width + 1);
+  const roles = last.map((title) => roleOf(title));
+  if (titles.length > width && width > 2 && roles.includes("estimate") && roles.every(Boolean)) {
+    return ["", ...last]; // between spaces, the first few columns have become one label
+  }
+  return null;
+}
+
+/** Of the lines above the studies, the one that fits them and has the most known headers. */
+function headerOf(above, width) {
+  const fitting = above.filter((row) => kindOf(row) === "text" && fittedTitles(row, width));
+  return fitting.sort((a, b) => known(a) - known(b)).at(-1);
+}
+
+// From rows to columns
+
+/** One column for each of the numbers that these cells usually hold. */
+function unpacked(title, cells) {
+  const form = commonest(cells.map(formOf).filter(Boolean)) ?? "number";
+  if (form === "number") return [new Column(title, cells)];
+  const halves = form === "pair" ? title.match(WHOLE.two_headers) : null;
+  return rules.forms[form].map((part, at) => {
+    // A cell of another form is kept whole, so that a message can quote it.
+    const numbers = cells.map((cell) => cell.match(WHOLE[form])?.[at + 1] ?? cell);
+    return new Column(halves?.[at + 1] ?? title, numbers, part);
+  });
+}
+
+/** The entries of "2.9, 2.4" or "c(2.9,2.4)". A comma within one number is its decimal mark. */
+function listOfNumbers(text) {
+  const chunks = text.replace(/^c?[(\[]|[)\]]$/g, "").split(/,?[\s;]+/);
+  const entries = chunks.flatMap((chunk) => (matches("number", chunk) ? chunk : chunk.split(",")));
+  return entries.filter(Boolean);
+}
+
+/** Put the studies' cells under their header, and account for every other row. */
+function tableOfRows(text, rows) {
+  const table = new Table(text);
+  const studies = rows.filter((row) => kindOf(row) === "study");
+  if (!studies.length) return table;
+  const width = widthOf(studies);
+  const header = headerOf(rows.slice(0, rows.indexOf(studies[0])), width);
+  const body = [];
+  for (const row of rows) {
+    let kind = kindOf(row);
+    if (kind === "study") {
+      const cells = fitted(row, width, table.remarks);
+      if (!cells) continue;
+      table.places.push(row.place);
+      body.push(cells);
+    } else if (row !== header) {
+      const isRepeat = row.text === header?.text;
+      if (kind === "text" && body.length && known(row) > 1 && !isRepeat) kind = "second_header";
+      remark(table.remarks, kind, row.place, row.cells.find(Boolean));
+    }
+  }
+  const titles = header ? fittedTitles(header, width) : Array(width).fill("");
+  for (const [at, title] of titles.entries()) {
+    const cells = body.map((row) => row[at]);
+    if (cells.some(Boolean)) table.columns.push(...unpacked(title, cells));
+  }
+  return table;
+}
+
+function cut(text) {
+  const tidy = tidied(text);
+  if (!matches("run_on", tidy.trim()) || contains("triple", tidy)) {
+    return tableOfRows(text, rowsOf(tidy));
+  }
+  const entries = listOfNumbers(tidy.trim());
+  const places = entries.map((_, at) => `entry ${at + 1}`);
+  return new Table(text, places, [new Column("", entries)]);
+}
+
+// The first guess at the roles
+
+/** Do the roles suffice for a z-score? */
+function hasRoute(table) {
+  const has = (role) => table.having(role).length > 0;
+  const hasError = ["se", "variance", "p"].some(has) || ["lower", "upper"].every(has);
+  return has("z") || (has("estimate") && hasError);
+}
+
+/** Columns with a label's header; or else the first column of words, and a year after it. */
+function guessLabels(table) {
+  const { columns } = table;
+  for (const column of columns) {
+    if (roleOf(column.title) === "label") column.role = "label";
+  }
+  if (columns.length === 1 || table.having("label").some((each) => !each.holds("value"))) return;
+  const at = columns.findIndex((column) => !column.holds("value") && !roleOf(column.title));
+  if (at < 0) return;
+  columns[at].role = "label";
+  const following = columns[at + 1];
+  if (following?.holds("year") && !following.title) following.role = "label";
+}
+
+/** The columns that could be the estimate, with the likeliest first. */
+function estimatesOf(table) {
+  const estimates = table.columns.filter(
+    (column) => column.part === "estimate" || (!column.part && measureOf(column.title)),
+  );
+  if (!table.columns.some((column) => roleOf(column.title) === "se")) return estimates;
+  // A standard error goes with the logarithm, if the table has both that and the ratio.
+  const isRatio = (column) => measureOf(column.title)?.scale === "ratio";
+  return [...estimates.filter((column) => !isRatio(column)), ...estimates.filter(isRatio)];
+}
+
+/** Give the roles that a header names, or that a cell such as 0.62 (0.44, 0.87) implies. */
+function guessByHeaders(table) {
+  const [estimate, rival] = estimatesOf(table);
+  estimate?.assign("estimate", Boolean(rival));
+  // The columns after the estimate come first, since they are the likeliest to belong to it.
+  const start = estimate ? table.columns.indexOf(estimate) : 0;
+  const columns = [...table.columns.slice(start), ...table.columns.slice(0, start)];
+  for (const [distance, column] of columns.entries()) {
+    const role = column.part || roleOf(column.title, estimate?.title);
+    if ([undefined, "label", "raw", "estimate"].includes(role)) continue;
+    const isLimit = role === "lower" || role === "upper";
+    if (isLimit && (!estimate || (rival && distance > 2))) continue;
+    const [earlier] = table.having(role);
+    if (earlier) earlier.guessed = true;
+    else column.assign(role, isUnnamedInterval(column));
+  }
+  if (!estimate && (table.having("se").length || table.having("variance").length)) {
+    // A z that has a standard error is Fisher's z.
+    for (const column of table.having("z")) column.assign("estimate", true);
+  }
+}
+
+/** Under a header such as "Median (IQR)", two numbers need not be confidence limits. */
+function isUnnamedInterval({ part, title }) {
+  return Boolean(part && title && !measureOf(title) && !contains("names_interval", title));
+}
+
+/** Is the estimate near the middle of the limits, as a difference or as a ratio? */
+function isRoughlyCentred(estimate, lower, upper) {
+  if (!(lower < estimate && estimate < upper)) return false;
+  const shares = [(estimate - lower) / (upper - lower)];
+  if (lower > 0) shares.push(Math.log(estimate / lower) / Math.log(upper / lower));
+  return shares.some((share) => Math.abs(share - 0.5) <= rules.limits.roughly_centred);
+}
+
+/** Beside columns with fractions, whole numbers are counts, years or labels. */
+function measured(columns) {
+  const hasFraction = (column) => column.cells.some((cell) => contains("fraction", cell));
+  const fractional = columns.filter(hasFraction);
+  return fractional.length ? fractional : columns;
+}
+
+/** Three neighbouring columns, as estimate, lower and upper limit, in each usual order. */
+function* trios(columns) {
+  for (let at = 0; at + 3 <= columns.length; at++) {
+    const [first, second, third] = columns.slice(at, at + 3);
+    yield [first, second, third];
+    yield [second, first, third];
+    yield [third, first, second];
+  }
+}
+
+/** Look for three columns side by side whose numbers are an estimate and its limits. */
+function guessInterval(table, mark) {
+  const free = table.columns.filter(
+    (column) => ["unused", "estimate"].includes(column.role) && column.holds("number"),
+  );
+  for (const trio of trios(free)) {
+    const rows = table.places.map((_, row) => trio.map(({ cells }) => valueOf(cells[row], mark)));
+    const centred = rows.filter((row) => isRoughlyCentred(...row)).length;
+    if (2 * centred <= rows.length) continue;
+    const hasRival = measured(free).length >= 2 * trio.length;
+    const isConvincing = centred >= rules.limits.convincing_rows && !hasRival;
+    for (const column of table.having("estimate")) column.assign("unused", false);
+    for (const [at, role] of rules.forms.triple.entries()) {
+      trio[at].assign(role, Boolean(trio[at].title) || !isConvincing);
+    }
+    return;
+  }
+}
+
+function isLikeP(column, mark) {
+  const values = column.cells.map((cell) => valueOf(cell, mark)).sort((a, b) => a - b);
+  if (!values.every((value) => value > 0 && value <= 1)) return false;
+  return values.at(-1) >= rules.limits.p_spread * values[0];
+}
+
+/** Guess from little more than the number of columns of measurements. */
+function guessByShape(table, mark) {
+  const free = table.having("unused").filter((column) => column.holds("number"));
+  const columns = table.columns.length === 1 ? table.columns : measured(free);
+  for (const [at, role] of (rules.shapes[columns.length] ?? []).entries()) {
+    const isP = role === "se" && isLikeP(columns[at], mark);
+    columns[at].assign(isP ? "p" : role, role !== "unused");
+  }
+}
+
+/** Cut the text into columns, and give each its likeliest role. No text is refused here. */
+function readTable(text, decimal) {
+  const table = cut(text);
+  guessLabels(table);
+  guessByHeaders(table);
+  const mark = decimal || (onlyWith(",", [...table.numbers()]).length ? "," : "."); // for a guess
+  if (!hasRoute(table)) guessInterval(table, mark);
+  const hasHeader = table.columns.some((column) => column.title && column.role !== "label");
+  if (!hasRoute(table) && !hasHeader) guessByShape(table, mark);
+  return table;
+}
+
+/** The roles that the user has chosen. They outlast an edit, but not a new table. */
+class Choices {
+  roles = new Map(); // by the column's position
+  table = new Table("");
+
+  /** Has the table the same columns as before, and at least half of the same numbers? */
+  isEdit(table) {
+    if (table.layout() !== this.table.layout()) return false;
+    const before = this.table.numbers();
+    const after = table.numbers();
+    const shared = [...after].filter((cell) => before.has(cell));
+    return 2 * shared.length >= Math.min(before.size, after.size);
+  }
+
+  choose(table, position, role) {
+    if (!this.isEdit(table)) this.roles.clear();
+    this.roles.set(position, role);
+    this.table = table;
+  }
+
+  /** Put the choices in place of the guesses. */
+  apply(table) {
+    if (!this.roles.size || !this.isEdit(table)) return;
+    this.table = table;
+    const taken = [...this.roles.values()];
+    for (const [position, column] of table.columns.entries()) {
+      if (this.roles.has(position)) {
+        column.assign(this.roles.get(position), false);
+      } else if (column.role !== "label" && taken.includes(column.role)) {
+        column.assign("unused", false);
       }
     }
-    const widths = columns.flatMap((cells, i) => (header[i] ? [] : cells.map(numbers).find(Boolean)?.length ?? 0));
-    const names = [...(rules.shapes[widths.join(" ")] ?? refuse("shape", rows[0]))];
-    return header.map((name) => name ?? names.shift());
   }
-
-  function roles(header, rows) {
-    const vocabulary = new Map(Object.entries(rules.headers));
-    return header.cells.map((cell, i) => {
-      if (/\d\s*%/.test(cell.replace(/95\s*%/g, ""))) refuse("level", { ...header, cell });
-      const key = cell.toLowerCase().replace(/95\s*%|[^\p{L}\p{N}|]/gu, "");
-      const known = vocabulary.get(key) ?? vocabulary.get(key.replace(/ci$/, ""));
-      const filled = rows.map(({ cells }) => cells[i]).filter(Boolean);
-      if (!filled.length) return { role: "unused" };
-      if (!known && !i && (!key || !filled.every((each) => is("value", each)))) return { role: "study", cell };
-      return { ...(known ?? refuse("header", { ...header, cell })), cell };
-    });
-  }
-
-  function parse(rows, columns) {
-    const parts = { estimate: ["estimate", "lower", "upper"], interval: ["lower", "upper"] };
-    const written = [];
-    const studies = rows.map(({ line, cells }) => {
-      const study = { line, halfDigit: {} };
-      columns.forEach(({ role }, i) => {
-        const cell = cells[i], names = parts[role] ?? [role];
-        if (role === "study") study.label = cell;
-        if (role === "study" || role === "unused" || !cell || is("missing", cell)) return;
-        const found = numbers(cell);
-        if (!found || ![names.length, role === "estimate" ? 1 : 0].includes(found.length)) refuse("number", { line, cell });
-        found.forEach((digits, j) => {
-          const plain = digits.replace(/[−–]/g, "-").replace(",", ".").replace(/inf.*/i, "Infinity");
-          const [, decimals = "", power = 0] = plain.match(/^[^.e]*\.?(\d*)(?:e(.+))?/i);
-          study[names[j]] = listed || isFinite(plain) ? +plain : refuse("finite", { line, cell });
-          study.halfDigit[names[j]] = 10 ** (power - decimals.length) / 2;
-          written.push({ line, cell: digits });
-        });
-      });
-      return study;
-    });
-    const comma = written.find(({ cell }) => cell.includes(","));
-    if (comma && written.some(({ cell }) => cell.includes("."))) refuse("marks", comma);
-    if (comma) notes.push(rules.notes.comma);
-    return studies;
-  }
-
-  function centred({ estimate, lower, upper, halfDigit }, ratio) {
-    const scaled = ratio ? Math.log : (value) => value;
-    const slack = (value, name) => scaled(value + halfDigit[name]) - scaled(value);
-    const rounding = slack(estimate, "estimate") + (slack(lower, "lower") + slack(upper, "upper")) / 2;
-    const gap = Math.abs(scaled(estimate) - (scaled(lower) + scaled(upper)) / 2);
-    return gap <= 1.5 * rounding + rules.off_centre * (scaled(upper) - scaled(lower));
-  }
-
-  function intervalScale(studies, stated) {
-    for (const s of studies) {
-      if (!(s.lower <= s.estimate && s.estimate <= s.upper && s.lower < s.upper)) refuse("outside", s);
-      if (stated === "ratio" && s.lower <= 0) refuse("not_ratio", s);
-    }
-    const [best, other] = (stated ? [stated] : ["difference", "ratio"])
-      .map((scale) => ({ scale, misfits: studies.filter((s) => !centred(s, scale === "ratio")) }))
-      .sort((a, b) => a.misfits.length - b.misfits.length);
-    const scale = best.scale === "ratio" ? " on the log scale" : "";
-    if (best.misfits.length) refuse("off_centre", { ...best.misfits[0], scale });
-    return other?.misfits.length === 0 ? refuse("scale") : best.scale;
-  }
-
-  // Is this row the others' average, under a common effect or DerSimonian and Laird's model?
-  function averages(row, others) {
-    const pool = (tau2) => {
-      const w = others.map(({ se }) => 1 / (se ** 2 + tau2));
-      return { w, mean: sum(others.map(({ y }, i) => w[i] * y)) / sum(w), se: sum(w) ** -0.5 };
-    };
-    const common = pool(0), { w } = common;
-    const excess = sum(others.map(({ y }, i) => w[i] * (y - common.mean) ** 2)) - others.length + 1;
-    const random = pool(Math.max(0, excess / (sum(w) - sum(w.map((each) => each ** 2)) / sum(w))));
-    return [common, random].some(({ mean, se }) => Math.abs(row.y - mean) < se / 4 && Math.abs(row.se / se - 1) < 0.12);
-  }
-
-  if (!text.trim()) refuse("empty");
-  const listed = is("run_on", text.trim());
-  let rows = listed ? runOn() : grid();
-  let header = listed ? { cells: ["study", "z"] } : rows[0]?.cells.some((cell) => is("value", cell)) ? null : rows.shift();
-  rows = rows.filter(({ line, cells }) => !(is("pooled", cells[0]) && warn("pooled", { line, cell: cells[0] })));
-  if (!rows.length) refuse("empty");
-  const model = header ?? rows[0];
-  for (const { line, cells } of rows)
-    if (cells.length !== model.cells.length)
-      refuse("cells", { line, count: cells.length, first: model.line, expected: model.cells.length });
-  const columns = roles(header ?? { cells: guessHeader(rows) }, rows);
-  const parsed = parse(rows, columns);
-
-  const given = ["z", "estimate", "se", "lower", "upper"].filter((name) => parsed.some((s) => name in s));
-  const used = columns.map(({ role }) => role).filter((role) => role !== "unused");
-  const complete = /^(z|estimate (se|(se )?lower upper))$/.test(given.join(" "));
-  if (!complete || new Set(used).size < used.length) refuse(listed ? "empty" : "columns", model);
-  const studies = parsed.filter((s) => given.every((name) => name in s) || !warn("missing", listed ? { line: `1, at ${s.label},` } : s));
-  if (!studies.length || studies.length > rules.most) refuse("count", { count: studies.length });
-
-  const measure = columns.find(({ role }) => role === "estimate") ?? {};
-  if (measure.scale && chosenScale && measure.scale !== chosenScale) refuse("scale_conflict", model);
-  const stated = given[0] === "z" ? "z" : measure.scale ?? chosenScale;
-  const scale = given.includes("lower") ? intervalScale(studies, stated) : stated;
-  if (scale === "ratio" && !given.includes("lower")) refuse("ratio_se");
-  const reading = given.includes("se") && scale !== "ratio" ? "se" : scale;
-  for (const s of studies) {
-    const scaled = scale === "ratio" ? Math.log : (value) => value;
-    const fromInterval = (scaled(s.upper) - scaled(s.lower)) / (2 * rules.z95);
-    if (reading !== "se") s.se = scale === "z" ? 1 : fromInterval;
-    else if (s.se <= 0) refuse("se", s);
-    else if (Math.abs(s.se - fromInterval) > s.se / 10 + s.halfDigit.se + s.halfDigit.upper) refuse("disagree", s);
-    s.y = s.z ?? scaled(s.estimate);
-    s.z = s.y / s.se;
-  }
-
-  if (!stated && scale !== "ratio" && studies.every(({ y }) => y > 0)) warn("positive");
-  if (scale === "z" && studies.every(({ z }) => z > 0 && z < 1)) warn("fractions");
-  studies.forEach((s, i) => {
-    const atAnEnd = scale !== "z" && studies.length > 3 && (i === 0 || i === studies.length - 1);
-    if (s.label === "") refuse("unlabelled", s);
-    s.label ??= `line ${s.line}`;
-    if (is("perhaps_pooled", s.label) || (atAnEnd && averages(s, studies.filter((other) => other !== s)))) warn("perhaps_pooled", s);
-    if (studies.findIndex(({ label }) => label === s.label) < i) warn("repeated", { ...s, cell: s.label });
-  });
-  const unused = columns.filter(({ role, cell }) => cell && (role === "unused" || (role === "se" && reading !== "se")));
-  if (header && unused.length) notes.push(fill(rules.notes.unused, { cell: unused.map(({ cell }) => cell).join(", ") }));
-  const unit = columns.find(({ role, cell }) => role === "study" && is("unit", cell))?.cell.toLowerCase();
-  return { studies, scale, measure, unit, warnings, notes: [fill(rules.notes[reading], { count: studies.length }), ...notes] };
 }

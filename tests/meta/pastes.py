@@ -17,91 +17,152 @@ def ratios(form, header=""):
     )
 
 
-#: Text, its z-scores, and words that the account of the reading must have.
-READ = [
-    ("2.9 2.4 −0.4", Z, "3 z-scores"),
-    ("c(2.9, 2.4, NA, -.4)", Z, "left out"),
-    ("[2.9,2.4,-4e-1]", Z, "3 z-scores"),
-    ("2,9\t2,4\t-0,4", Z, "Commas are decimal marks"),
-    ("2,9\r\n2,4\r\n\r\n-0,4\r\n", Z, "Commas are decimal marks"),
-    ("z\n2.9\n2.4\n-0.4", Z, "3 z-scores"),
-    ("Smith 2001,2.9\nLi 2002,2.4\nOde 2003,-0.4", Z, "3 z-scores"),
-    ("Study 3 2,9\nStudy 7 2,4\nStudy 8 -0,4", Z, "3 z-scores"),
-    ("1\t2.9\n2\t2.4\n3\t-0.4", Z, "first column is taken as labels"),
-    ("2001;0,58;0,2\n1998;0,36;0,15\n2011;-0,14;0,35", Z, "first column is taken as labels"),
-    (PLAIN, Z, "estimates with standard errors"),
-    (PLAIN.replace(".", ","), Z, "Commas are decimal marks"),
-    (PLAIN.replace("\n", "\t\n") + "\t", Z, "estimates with standard errors"),
-    (PLAIN.replace("C\t-0.14\t0.35", "van der C 2004 -0.14  0.35"), Z, "3 estimates"),
-    ("0.58\t0.2\n0.36\t0.15\n-0.14\t0.35", Z, "estimates with standard errors"),
-    ("A\t2001\t0.58\t0.2\nB\t1999\t0.36\t0.15\nC\t2020\t-0.14\t0.35", Z, "standard errors"),
-    ('"Li, 2001",0.58,0.2\n"B",0.36,0.15\nC,-0.14,0.35', Z, "standard errors"),
-    ("Studie\tMD\tSE\n" + PLAIN, Z, "standard errors"),
-    ("study estimate se\n" + PLAIN, Z, "standard errors"),
-    ("se,Year,yi\n0.2,2001,0.58\n0.15,2002,0.36\n0.35,2003,-0.14", Z, "Not used: Year"),
-    (PLAIN + "\nTotal (95% CI)\t0.38\t0.11", Z, "Line 4, 'Total (95% CI)', is a pooled result"),
-    (PLAIN + "\nD\t\t\nE\t0.3\tNA", Z, "Line 5 has a missing value"),
-    (PLAIN + "\nA\t2\t1", [*Z, 2], "Line 4 repeats the label 'A'"),
+def interval_z(estimate, lower, upper, quantile=Z95):
+    return estimate * 2 * quantile / (upper - lower)
+
+
+HEADED = "Study\tMD\tSE\n" + PLAIN
+DATED = "Study\tMD\tSE\nAmes 2001\t0.58\t0.2\nBo 2004\t0.36\t0.15\nCruz 2009\t-0.14\t0.35"
+BESIDE_P = "A\t0.58\t0.0037\nB\t0.36\t0.0164\nC\t-0.14\t0.6892"
+P_Z = [-NormalDist().inv_cdf(p / 2) * sign for p, sign in [(0.0037, 1), (0.0164, 1), (0.6892, -1)]]
+Z90 = [interval_z(0.58, 0.25, 0.91, NormalDist().inv_cdf(0.95))]
+REVMAN = """\
+\tTreated\t\tControl\t\t\tRisk Ratio
+Study or Subgroup\tEvents\tTotal\tEvents\tTotal\tWeight\tM-H, Fixed, 95% CI
+1.2.1 Infants
+Ames 1948\t4\t123\t11\t139\t20.5%\t0.41 [0.13, 1.26]
+Bo 1949\t6\t306\t29\t303\t70.1%\t0.20 [0.09, 0.49]
+Dahl 1950\t0\t40\t0\t38\t\tNot estimable
+Subtotal (95% CI)\t\t469\t\t480\t90.6%\t0.26 [0.13, 0.51]
+Total events\t10\t\t40
+Heterogeneity: Chi² = 0.92, df = 1 (P = 0.34); I² = 0%
+Test for overall effect: Z = 3.90 (P < 0.0001)
+1.2.2 Adults
+Cruz 1969\t5\t2498\t3\t2341\t9.4%\t1.56 [0.37, 6.53]"""
+METAFOR = """\
+  trial author year  alloc      yi     vi
+1     1   Ames 1948 random  0.5800 0.0400
+2     2  De Bo 1949 random  0.3600 0.0225
+3     3   Cruz 1960 random -0.1400 0.1225"""
+
+#: Text that must be read with no warning, and its z-scores.
+SURE = [
+    ("z\n2.9\n2.4\n-0.4", Z),
+    ("z\n2,900\n2,400\n-1,400", [2.9, 2.4, -1.4]),
+    (HEADED, Z),
+    (HEADED.replace(".", ",").replace("\t", ";"), Z),
+    (HEADED.replace("\t", ", "), Z),
+    (HEADED.replace("\t", " ").replace(".", "·"), Z),
+    (HEADED.replace("Study", "Studie").replace("\n", "\t\r\n"), Z),
+    ("| Study | z |\n|---|---|\n| A | 2.9 |\n| B | 2.4 |\n| C | -0.4 |", Z),
+    *((HEADED.replace("-", minus), Z) for minus in ["−", "–", "‐", "‑", "－", "− ", "−\u2009"]),
+    (DATED.replace("\t", " ").replace("-", "− "), Z),
+    (DATED.replace("\t", " ").replace(" -", "− "), Z),
+    ("se,Year,yi\n0.2,2001,0.58\n0.15,2002,0.36\n0.35,2003,-0.14", Z),
+    ("Study\tN\tg\tg_se\nA\t120\t0.58**\t0.2\nB\t1,200\t0.36*\t0.15\nC\t44\t-0.14\t0.35", Z),
+    ("Study\tMD (SE)\nA\t0.58 (0.2)\nB\t0.36 (0.15)\nC\t-0.14 (0.35)", Z),
+    (METAFOR, Z),
+    ("Study\tMD\tp-value\n" + BESIDE_P, P_Z),
+    ("MD;SE;lower;upper\n2.00;0.50;1.02;2.98", [4]),
+    ("A − 1.50 (− 2.50, − 0.50)\nB 0.50 (− 0.50 – 1.50)", [-1.5 * Z95, 0.5 * Z95]),
+    (ratios("{}\t{}\t{}\t{}"), RATIO_Z),
+    (ratios("{0}\t{2}\t{1}\t{3}"), RATIO_Z),
+    (ratios("{};{};{};{}", "Trial;RR;Lower 95% CI;Upper 95% CI\n").replace(".", ","), RATIO_Z),
+    (ratios("{}\t{} [{}, {}]"), RATIO_Z),
+    (ratios("{} {} ({} to {})"), RATIO_Z),
+    (ratios("{} {} {} - {}"), RATIO_Z),
+    (ratios("{} | {} {} {} 33.3"), RATIO_Z),
+    (ratios("{},{} ({},{})"), RATIO_Z),
+    (ratios("{} et al., 2010 [4] 12/100 25/100 22.1% {} [{}, {}]"), RATIO_Z),
+    (ratios("{} {} (95% CI {} to {})"), RATIO_Z),
+    (ratios("{} (OR = {}, 95% CI: {}–{}; p = 0.1)"), RATIO_Z),
+    (ratios("{}\t{} ({}–{})", "Study\tOR (95% CI)\n"), RATIO_Z),
+    (ratios("{}\t{}\t{}-{}", "Study\tHR\t95% CI\n"), RATIO_Z),
+    (ratios("{}\t{} [{}; {}]").replace(".", ","), RATIO_Z),
+]
+
+#: Text, its z-scores, and words that one of its warnings must have.
+DOUBTED = [
+    ("Study\tMD\tLower 90%\tUpper 90%\nA\t0.58\t0.25\t0.91", Z90, "to be at 90%"),
+    ("Study\tMD\nA\t0.58 (90% CI 0.25 to 0.91)", Z90, "to be at 90%"),
+    ("2.9 2.4 − 0.4", Z, "a guess"),
+    ("c(2.9, 2.4, NA, -.4)", Z, "a value is missing: entry 3"),
+    ("[2.9,2.4,-4e-1]", Z, "a guess"),
+    ("2,9\t2,4\t-0,4", Z, "a guess"),
+    ("2,9\r\n2,4\r\n\r\n-0,4\r\n", Z, "a guess"),
+    ("Smith 2001,2.9\nLi 2002,2.4\nOde 2003,-0.4", Z, "a guess"),
+    ("Study 3 2,9\nStudy 7 2,4\nStudy 8 -0,4", Z, "a guess"),
+    ("101\t2.9\n205\t2.4\n317\t-0.4", Z, "a guess"),
+    ("2001;0,58;0,2\n1998;0,36;0,15\n2011;-0,14;0,35", Z, "a guess"),
+    (PLAIN, Z, "a guess"),
+    (PLAIN.replace("\n", "\t\n") + "\t", Z, "a guess"),
+    (PLAIN.replace("C\t-0.14\t0.35", "van der C 2004 -0.14  0.35"), Z, "a guess"),
+    ("0.58\t0.2\n0.36\t0.15\n-0.14\t0.35", Z, "a guess"),
+    ("A\t2001\t0.58\t0.2\nB\t1999\t0.36\t0.15\nC\t2020\t-0.14\t0.35", Z, "a guess"),
+    ('"Li, 2001",0.58,0.2\n"B",0.36,0.15\nC,-0.14,0.35', Z, "a guess"),
+    ("A 0.58 ± 0.2\nB 0.36 ± 0.15\nC -0.14 ± 0.35", Z, "a guess"),
+    (BESIDE_P, P_Z, "a guess"),
+    ("study\tz\tse\n" + PLAIN, Z, "a guess"),
+    (ratios("{}\t{} ({}-{})", "Study\tMedian (IQR)\n"), RATIO_Z, "a guess"),
+    (ratios("{0}\t{1} ({2}-{3})\t2.0 (1.0-4.0)"), RATIO_Z, "a guess"),
+    (REVMAN, RATIO_Z, "pooled result: line 7 ('Subtotal (95% CI)')"),
+    (REVMAN, RATIO_Z, "can change z: 'Events'"),
+    (REVMAN.replace("\t", " "), RATIO_Z, "a value is missing: line 6"),
+    (HEADED + "\nD\t\t\nE\t0.3\tNA", Z, "a value is missing: line 6"),
+    (HEADED + "\nD 0.3", Z, "do not fit the columns: line 5"),
+    (HEADED + "\nD\t0.3a\t0.1a", Z, "do not fit the columns: line 5"),
+    (HEADED + "\nISIS 2 0.3 0.15", [*Z, 2], "whole label, and that its number is not part"),
+    (HEADED + "\nStudy\tSE\tMD\nD\t0.3\t0.15", [*Z, 2], "second header"),
+    (HEADED + "\nA\t2\t1", [*Z, 2], "label is repeated: line 5 ('A')"),
+    (HEADED + "\nD\t1,200\t400", [*Z, 3], "separating thousands: line 5 ('1,200')"),
+    (HEADED + "\nD – 0.3 0.15", [*Z, -2], "was read as a minus sign: line 5"),
+    (HEADED + "\nD −\t0.3\t0.15", [*Z, 2], "was not read as a minus sign: line 5"),
+    (HEADED + "\nD \ufffd 0.3 0.15", [*Z, 2], "was not read as a minus sign: line 5"),
+    (HEADED + "\nAdults\t0.38\t0.114\nD\t2\t1", [*Z, 0.38 / 0.114, 2], "statistic: line 5"),
+    (HEADED + "\nOverall, DL\t0.9\t0.3", [*Z, 3], "statistic: line 5"),
+    (HEADED + "\nI²\t53\t1", [*Z, 53], "statistic: line 5"),
+    (HEADED + "\n\t0.9\t0.3", [*Z, 3], "statistic: line 5"),
+    (DATED + "\nSamlet\t0.9\t0.3", [*Z, 3], "statistic: line 5"),
     ("A\t1.2\t0.2\nB\t0.8\t0.1", [6, 8], "If they are ratios, this answer is wrong"),
-    ("0.01\n0.04\n0.2", [0.01, 0.04, 0.2], "If they are p-values"),
-    ("A\t2\t1\t3\nB\t-1.5\t-3.5\t0.5", [2 * Z95, -0.75 * Z95], "intervals, where no effect is 0"),
-    ("A\t5.0\t1.0\t9.0\nB\t3.0\t2.0\t4.0", [1.25 * Z95, 3 * Z95], "no effect is 0"),
-    ("MD;SE;lower;upper\n2.0;0.50;1.0;3.0", [4], "standard errors"),
-    (ratios("{}\t{}\t{}\t{}"), RATIO_Z, "3 ratios"),
-    (
-        ratios("{};{};{};{}", "Trial;RR;Lower 95% CI;Upper 95% CI\n").replace(".", ","),
-        RATIO_Z,
-        "ratios",
-    ),
-    (ratios("{}\t{} [{}, {}]"), RATIO_Z, "3 ratios"),
-    (ratios("{} {} ({} to {})"), RATIO_Z, "3 ratios"),
-    (ratios("{},{} ({},{})"), RATIO_Z, "3 ratios"),
-    (ratios("{}\t{} ({}–{})", "Study\tOR (95% CI)\n"), RATIO_Z, "3 ratios"),
-    (ratios("{}\t{}\t{}-{}", "Study\tHR\t95% CI\n"), RATIO_Z, "3 ratios"),
-    (ratios("{}\t{} [{}; {}]").replace(".", ","), RATIO_Z, "3 ratios"),
+    ("z\n0.01\n0.04\n0.2", [0.01, 0.04, 0.2], "If they are p-values"),
+    ("study\tOR\tse\nA\t1.50\t0.20", [np.log(1.5) / 0.2], "the ratio's logarithm"),
+    ("MD;SE;lower;upper\n2.0;3.1;1.0;3.0", [2 / 3.1], "0.65 from the standard error, 3.92 from"),
+    ("MD\tz\n-0.5\t2.5", [2.5], "the estimate has the other sign"),
+    ("MD\tSE\n0.2\t0.1", [2], "so few digits"),
+    ("MD\tp\n0.0\t0.04", [0], "no direction"),
+    ("MD\tSE\tdf\n0.58\t0.20\t5", [2.9], "can change z: 'df'"),
+    ("A 0.05 [0.00, 0.85]", [np.log(0.05) * Z95 / np.log(0.85 / 0.05)], "so few digits"),
 ]
 
 #: Text, and words that its refusal must have.
 REFUSED = [
     ("", "Type from 1"),
     ("study\testimate\tse", "Type from 1"),
+    ("2.5\n" * 201, "there are 201"),
     ("2.5 oops", "Entry 2, 'oops', is not a number"),
-    ("2.5\n\noops", "Line 3: 'oops' is not a number"),
-    ("0.5\t0.2\noops\t0.3", "Line 2: 'oops' is not a number"),
-    (PLAIN + "\nD\t<0.1\t0.2", "Line 4: '<0.1' is not a number"),
-    (PLAIN + "\nD\t1,200\t0.2", "Line 4: '1,200' has a decimal comma"),
-    (PLAIN + "\nD 0.3", "Line 4 has 2 cells"),
-    (PLAIN + "\nD\t0.3\t0", "Line 4: a standard error"),
-    (PLAIN + "\nD\t1e999\t1", "Line 4: '1e999' must be finite"),
-    (PLAIN + "\n\t0.9\t0.4", "Line 4 has no label"),
-    ("101\t2.9\n205\t2.4\n317\t0.4", "may be labels or estimates"),
-    ("A,0,58,0,2\nB,0,36,0,15", "dirrep analyze"),
-    ("A\t4\t123\t11\t139\nB\t6\t306\t29\t303", "dirrep analyze"),
-    ("A 1.2 0.9 to 1.6\nB 1.3 0.9 to 1.9", "dirrep analyze"),
-    ("A\t0,58 (0,2)\nB\t0,36 (0,15)", "dirrep analyze"),
-    ("study\tyi\tvi\n" + PLAIN, "Line 1: the calculator does not know the column 'vi'"),
-    ("study\tconstructor\tse\n" + PLAIN, "does not know the column 'constructor'"),
-    ("study\tz\tse\n" + PLAIN, "Line 1: the header must name"),
-    ("study\tMD\tSMD\n" + PLAIN, "Line 1: the header must name"),
-    ("study\testimate\tp\n" + PLAIN, "Line 1: the header must name"),
-    ("study\toutcome\tz\nA\tdeath\t2\nA\tstroke\t3", "the column 'outcome'"),
-    ("study\t|z|\nA\t2.5", "the column '|z|'"),
-    ("study\tp\nA\t0.01", "Line 1: the header must name"),
-    ("MD;SE;lower;upper\n2.0;0.5;1.0;3.0\n2.0;3.1;1.0;3.0", "Line 3: the standard error does not"),
-    ("study\tOR\tse\nA\t1.5\t0.2", "A standard error may belong to a ratio"),
-    (ratios("{}\t{}\t{}\t{}", "Study\tOR\tLower 90%\tUpper 90%\n"), "not at 95%"),
-    (
-        ratios("{}\t{}\t{}\t{}", "Study\tMD\tLower\tUpper\n"),
-        "Line 2: the estimate is not in the middle",
+    ("0.5\t0.2\noops\t0.3", "Line 2, 'oops', is not a number"),
+    (PLAIN + "\nD\t<0.1\t0.2", "Line 4, '<0.1', is not a number"),
+    (PLAIN + "\nD\t(0.3)\t0.2", "Line 4, '(0.3)', is not a number"),
+    (PLAIN + "\nD\t1e999\t1", "Line 4, '1e999', is not a number"),
+    (PLAIN + "\nD\t1,2\t0.2", "'1,2' has a decimal comma"),
+    (PLAIN + "\nD\t0.3\t0", "Line 4: the standard error must be above 0"),
+    ("MD\tp\n0.3\t0.000", "Line 2: a p-value must be above 0"),
+    ("MD\tSE\n850\t1,200", "Is '1,200' the whole number 1200, or a number between 1 and 2?"),
+    ("MD;SE\n-12.500;900", "Is '12.500' the whole number 12500"),
+    ("A,0,58,0,2\nB,0,36,0,15", "Use the menus"),
+    ("A\t4\t123\t11\t139\nB\t6\t306\t29\t303", "Use the menus"),
+    *(
+        (f"study\t{header}\n{PLAIN}", "Use the menus")
+        for header in ["MD\tconstructor", "MD\tSMD", "MD\tSD", "g\tlog_rr_se"]
     ),
-    (
-        ratios("{}\t{}\t{}\t{}") + "\nD\t1.10\t1.05\t3.00",
-        "Line 4: the estimate is not in the middle",
-    ),
+    ("study\t|z|\nA\t2.5", "Use the menus"),
+    ("study\tp\nA\t0.01", "Use the menus"),
+    (ratios("{}\t{}\t{}\t{}", "Study\tOR\tLower 90%\tUpper 99%\n"), "more than one level"),
+    (ratios("{}\t{}\t{}\t{}", "Study\tMD\tLower\tUpper\n"), "Line 2: the estimate is not in the"),
+    (ratios("{}\t{}\t{}\t{}") + "\nD\t1.10\t1.05\t3.00", "Line 4: the estimate is not in the"),
     (ratios("{}\t{}\t{}\t{}") + "\nD\t1.1\t1.2\t3", "Line 4: the interval must run"),
     ("study\tOR\tlower\tupper\nA\t0.1\t-0.2\t0.4", "Line 2: a ratio and its limits"),
     ("A\t1.02\t1.00\t1.04\nB\t0.97\t0.95\t0.99", "both differences and ratios"),
-    ("2.5\n" * 201, "there are 201. For more, save the table and run dirrep analyze"),
 ]
 
 
@@ -136,3 +197,64 @@ def seeded(seed):
     rows = [["study", *header]] * bool(header[0] == "MD" or rng.integers(2)) + rows
     text = "\n".join(separator.join(row) for row in rows).replace(".", mark)
     return text, z, r, level
+
+
+#: For each way to print a study: its header, its cells, and whether the estimate is a ratio.
+LAYOUTS = [
+    ("z", "{z}", False),
+    ("MD|SE", "{y}|{se}", False),
+    ("SE|SMD", "{se}|{y}", False),
+    ("yi|vi", "{y}|{variance}", False),
+    ("Estimate|p", "{y}|{p}", False),
+    ("MD|SE|p", "{y}|{se}|{p}", False),
+    ("MD (SE)", "{y} ({se})", False),
+    ("MD (95% CI)", "{y} [{lower}; {upper}]", False),
+    ("Effect|lower|upper", "{y}|{lower}|{upper}", False),
+    ("OR|lower|upper", "{y}|{lower}|{upper}", True),
+    ("RR (95% CI)", "{y} (95% CI {lower} to {upper})", True),
+    ("HR|95% CI", "{y}|{lower}–{upper}", True),
+]
+INTRUDERS = [
+    "Children",
+    "Heterogeneity: Tau² = 0.02; I² = 31%",
+    "Test for overall effect: Z = 2.10 (P = 0.04)",
+]
+
+
+def untidy(seed):
+    """A table as it may come from a paper, and its z-scores before rounding."""
+    rng = np.random.default_rng(seed)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    header, cells, is_ratio = pick(*LAYOUTS)
+    extra_title, extra = pick(("", ""), ("N|", "{n}|"), ("Weight|", "{n}%|"))
+    separator, mark = pick("\t", " ", ";"), pick(".", ",", "·")
+    minus = pick("-", "−", "–", "‐", "− ", "−\u2009", "– ")
+    name = pick("Ames", "van der Bo", "Cruz et al.", "O'Neil-Li")
+    z = rng.uniform(0.3, 3.2, rng.integers(2, 9)) * rng.choice([-1, 1])
+    z[0] *= rng.choice([-1, 1])
+    lines = pick([], [f"Study|{extra_title}{header}"], [f"Study|{extra_title}{header}"])
+    for at, score in enumerate(z):
+        se = rng.uniform(0.15, 0.5)
+        effects = {"y": score * se, "lower": (score - Z95) * se, "upper": (score + Z95) * se}
+        values = {key: np.exp(value) if is_ratio else value for key, value in effects.items()}
+        values |= {"z": score, "se": se, "variance": se**2, "p": 2 * NormalDist().cdf(-abs(score))}
+        texts = {
+            key: f"{value:.4f}".replace(".", mark).replace("-", minus)
+            for key, value in values.items()
+        }
+        row = (extra + cells).format(n=rng.integers(10, 99), **texts)
+        lines.append(f"{name} {1990 + at}|{row}")
+        lines += pick([], [], [], [pick(*INTRUDERS)], [f"Subtotal (95% CI)|{row}"])
+    return "\n".join(lines).replace("|", separator), z
+
+
+def damaged(seed):
+    """An untidy table after a few slips of the hand, which may mean anything or nothing."""
+    rng = np.random.default_rng(seed)
+    characters = list(untidy(seed)[0])
+    for at in rng.integers(len(characters), size=3):
+        characters[at] = rng.choice(["", *'\t\n ,.;-−()[]"|%0e9'])
+    return "".join(characters)

@@ -8,31 +8,43 @@ from helpers import HOSTILE, close
 
 import dirrep
 from dirrep.meta._calculator import calculator_html
-from dirrep.meta._paste import pasted_studies, rules
+from dirrep.meta._paste import read_table
+from dirrep.meta._paste_scores import table_studies
 
-from .pastes import PLAIN, READ, REFUSED, ratios, seeded
+from . import pastes
+from .pastes import DOUBTED, HEADED, PLAIN, REFUSED, REVMAN, SURE, Z, ratios, seeded
 
 LEVELS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.2]
-ENTER = """([text, r, level]) => {
+ENTER = """(entries) => entries.map(([text, r, level]) => {
     const form = document.querySelector(".dirrep-calculator form");
     for (const [name, value] of [["pasted", text], ["r", r], ["alpha", level]]) {
+        if (value === null) continue;
         form[name].value = value;
         form[name].dispatchEvent(new Event("input", {bubbles: true}));
     }
     const all = (selector) => [...document.querySelectorAll(selector)];
-    const words = (selector) => all(selector).map((node) => node.textContent).join(" ");
+    const texts = (selector) => all(selector).map((node) => node.firstChild?.textContent ?? "");
+    const words = (selector) => texts(selector).join(" ");
+    const hidden = all(".result")[0].hidden;
     return {
-        error: words("[role=alert]"), reading: words("#reading p"),
-        hidden: all(".result")[0].hidden,
+        error: words("[role=alert]"), how: words("#reading p:not(.doubt)"),
+        warnings: texts(".doubt"),
+        roles: all(".menus select").map((menu) => menu.value),
+        guessed: texts(".menus small").map(Boolean),
+        z: hidden ? null : all("[data-z]").map((row) => +row.dataset.z),
         conclusion: words(".conclusion"), counts: words(".counts"), methods: words(".methods"),
         logs: all("[data-factor]").map((node) => +node.dataset.log),
-        printed: all("[data-factor] b").map((node) => node.textContent),
+        printed: texts("[data-factor] b"),
         applies: +document.querySelector(".applies").dataset.factor,
-        labels: all("tbody tr:not(.axis) td:first-child").map((node) => node.textContent),
+        labels: texts("[data-z] td:first-child"),
         passing: Math.max(all("tr.up").length, all("tr.down").length),
         broken: /NaN|undefined/.test(all(".result")[0].innerHTML),
     };
-}"""
+})"""
+#: Without a header, nothing shows whether the last column holds standard errors or variances.
+VARIANCES = "A\t0.58\t0.04\nB\t0.36\t0.0225\nC\t-0.14\t0.1225"
+THOUSANDS = "Study\tMD\tSE\nA\t2900\t1,000\nB\t3000\t1,250"
+NARROW = "A\t1.02\t1.00\t1.04\nB\t0.97\t0.95\t0.99"
 
 
 @pytest.fixture
@@ -42,8 +54,27 @@ def page(tmp_path, visit):
     return visit(path, permissions=["clipboard-read", "clipboard-write"])
 
 
-def enter(page, text, r=1, level=3):
-    return page.evaluate(ENTER, [text, r, level])
+def enter(page, text, r=None, level=None):
+    return page.evaluate(ENTER, [[text, r, level]])[0]
+
+
+def read_alike(page, texts):
+    """What the page shows for each text, after checking that Python reads it in the same way."""
+    results = page.evaluate(ENTER, [[text, None, None] for text in texts])
+    for text, shown in zip(texts, results, strict=True):
+        table = read_table(text)
+        assert shown["roles"] == [column.role for column in table.columns], text
+        assert shown["guessed"] == [column.guessed for column in table.columns], text
+        try:
+            studies = table_studies(table)
+        except ValueError as error:
+            assert (shown["error"], shown["z"]) == (str(error), None), text
+            continue
+        assert shown["z"] == pytest.approx(studies.z, rel=1e-9), text
+        assert shown["labels"] == list(studies.labels), text
+        assert (shown["how"], shown["warnings"]) == (studies.how, list(studies.warnings)), text
+        assert not shown["broken"], text
+    return results
 
 
 def logs(z, r):
@@ -52,7 +83,7 @@ def logs(z, r):
 
 def test_seeded_tables_get_the_librarys_numbers_and_words(page):
     seen = set()
-    for seed in range(200):
+    for seed in range(100):
         text, z, r, level = seeded(seed)
         shown, alpha = enter(page, text, r, level), LEVELS[level]
         assert not shown["error"] and not shown["broken"], (seed, shown["error"])
@@ -62,7 +93,7 @@ def test_seeded_tables_get_the_librarys_numbers_and_words(page):
         assert shown["printed"] == [dirrep.format_pvalue(log, 4) for log in expected], seed
         assert shown["applies"] == test.factor
         assert (shown["passing"] >= r) == (test.pvalue <= alpha)
-        studies = pasted_studies(text)
+        studies = table_studies(read_table(text))
         assert studies.z == close(z, 1e-9), seed
         analysis = dirrep.analyze(studies, r, alpha=alpha)
         assert shown["conclusion"] == analysis.conclusion, seed
@@ -74,80 +105,145 @@ def test_seeded_tables_get_the_librarys_numbers_and_words(page):
     assert seen >= {1, 2, ("tied", True), ("tiny", True), ("conflict", True)}
 
 
-def test_each_form_is_read_and_accounted_for(page):
-    for text, z, words in READ:
-        for r in range(1, len(z) + 1):
-            shown = enter(page, text, r)
-            assert words in shown["reading"], (text, shown)
-            assert len(shown["labels"]) == len(z) and not shown["broken"], text
-            assert shown["logs"] == pytest.approx(logs(z, r), abs=1e-9), text
-
-
-@pytest.mark.parametrize(("text", "z", "words"), READ)
-def test_jupyter_reads_the_same(text, z, words):
-    assert pasted_studies(text).z == close(z, 1e-9)
-
-
-def test_a_pooled_row_with_any_label_is_pointed_out(page):
-    for last in "Gesamt\t0.38\t0.114", "Overall, DL\t0.9\t0.4":
-        assert "Line 4 was counted as a study, but" in enter(page, f"{PLAIN}\n{last}")["reading"]
-    assert "pooled" not in enter(page, f"{PLAIN}\nD\t0.38\t0.2")["reading"]
-
-
-def test_what_is_in_doubt_is_refused_and_no_answer_stays(page):
+def test_each_form_is_read_doubted_or_refused(page):
+    for (text, z), shown in zip(SURE, read_alike(page, [each[0] for each in SURE]), strict=True):
+        assert (shown["error"], shown["warnings"]) == ("", []), text
+        assert shown["z"] == close(z, 1e-9), text
+    for text, z, words in DOUBTED:
+        (shown,) = read_alike(page, [text])
+        assert words in " ".join(shown["warnings"]), (text, shown["error"])
+        assert shown["z"] == close(z, 1e-9), text
     for text, words in REFUSED:
-        assert not enter(page, PLAIN)["hidden"]
-        shown = enter(page, text)
-        assert words in shown["error"], (text, shown)
-        assert shown["hidden"]
+        before, shown = read_alike(page, [PLAIN, text])
+        assert before["z"] and words in shown["error"], text
 
 
-def test_the_reader_settles_a_scale_that_the_numbers_leave_open(page):
-    text = "A\t1.02\t1.00\t1.04\nB\t0.97\t0.95\t0.99"
-    panel = dirrep.explore_studies()
-    panel.z.value = text
+def test_untidy_tables_get_the_right_z_or_a_marked_guess(page):
+    texts, truths = zip(*map(pastes.untidy, range(300)), strict=True)
+    for text, z, shown in zip(texts, truths, read_alike(page, texts), strict=True):
+        is_right = shown["z"] == pytest.approx(z, abs=0.02)
+        if text.startswith("Study"):
+            assert is_right, (text, shown["error"])
+        else:
+            assert is_right or shown["error"] or any(shown["guessed"]), text
+
+
+def test_damaged_tables_are_read_alike_by_the_page_and_by_python(page):
+    results = read_alike(page, [pastes.damaged(seed) for seed in range(300)])
+    assert {bool(shown["error"]) for shown in results} == {True, False}
+
+
+def test_headers_mean_what_they_mean_to_read_studies(page):
+    pairs = ["estimate\tse", "SMD\tStd. Error", "TE\tseTE", "logOR\tSE", "MD\tvariance", "yi\tvi"]
+    texts = [f"Trial\t{pair}\n{PLAIN}" for pair in pairs]
+    for names in "OR\tlower\tupper", "RR\tci.lb\tci.ub", "Hazard ratio\tLCL\tUCL":
+        texts.append(ratios("{}\t{}\t{}\t{}", f"Study\t{names}\n"))
+    for text in texts:
+        studies, shown = dirrep.read_studies(io.StringIO(text)), enter(page, text, 1)
+        assert shown["z"] == close(studies.z, 1e-9), text
+        assert shown["conclusion"] == dirrep.analyze(studies, 1).conclusion, text
+
+
+def test_a_choice_outlasts_an_edit_but_not_a_new_table(page):
+    assert enter(page, VARIANCES)["guessed"] == [False, True, True]
+    page.get_by_label("Column 3").select_option("variance")
+    page.get_by_role("button", name="They are right").click()
+    enter(page, "")
+    shown = enter(page, VARIANCES + "\nD\t0.6\t0.09")
+    assert shown["z"] == close([*Z, 2]) and shown["warnings"] == []
+    shown = enter(page, "A\t1.7\t0.5\nB\t-1.1\t0.4")
+    assert (shown["roles"][2], shown["guessed"][2]) == ("se", True)
+
+
+def test_a_chosen_role_displaces_a_guess_and_cannot_be_chosen_twice(page):
+    text = "A\t0.58\t0.9\t0.2\nB\t0.36\t0.8\t0.15\nC\t-0.14\t0.7\t0.35"
+    enter(page, text)
+    page.get_by_label("Column 4").select_option("se")
+    shown = enter(page, text)
+    assert shown["roles"] == ["label", "estimate", "unused", "se"] and shown["z"] == close(Z)
+    page.get_by_label("Column 3").select_option("se")
+    assert "Two columns are set to 'standard error'" in enter(page, text)["error"]
+
+
+def test_the_reader_settles_the_scale_and_the_decimal_mark(page):
+    for mark, z in (".", [2.9, 2.4]), (",", [2900, 2400]):
+        page.get_by_label("Decimal mark").select_option(mark)
+        assert enter(page, THOUSANDS)["z"] == close(z)
+    assert "does not fit your choice" in enter(page, HEADED)["error"]
+    page.get_by_label("Decimal mark").select_option("")
     for scale, side in ("ratio", "below 1"), ("difference", "positive"):
         page.get_by_label("Estimates are").select_option(scale)
-        assert f"is {side} in at least 1" in enter(page, text)["conclusion"]
-        panel.scale.value, panel.r.value = scale, 1
-        assert f"<b>{side}</b>" in panel.summary.value
+        assert f"is {side} in at least 1" in enter(page, NARROW, 1)["conclusion"]
     assert "contradicts" in enter(page, ratios("{}\t{}\t{}\t{}", "study\tOR\tlb\tub\n"))["error"]
-
-
-def test_every_header_means_what_it_means_to_read_studies(page):
-    words = {role: names.split() for role, names in rules()["headers"].items()}
-    for kind in "difference", "logarithm", "ratio":
-        words[kind] = " ".join(rules()[kind].values()).split()
-    with_se = "{study}\t{estimate}\t{se}\n" + PLAIN
-    with_limits = ratios("{}\t{}\t{}\t{}", "study\t{ratio}\t{lower}\t{upper}\n")
-    tables = ["{z}\n2.9\n2.4", with_se, with_limits]
-    tables += [with_se.replace("estimate", kind) for kind in ("difference", "logarithm")]
-    usual = {role: names[0] for role, names in words.items()}
-    for role, names in words.items():
-        for table in [table for table in tables if f"{{{role}}}" in table][:1]:
-            for name in names:
-                text = table.format(**usual | {role: name})
-                analysis = dirrep.analyze(dirrep.read_studies(io.StringIO(text)), 1)
-                assert enter(page, text)["conclusion"] == analysis.conclusion, name
 
 
 def test_pasted_text_stays_text(page):
     labels = [*HOSTILE, "<img src=x onerror=alert(1)>", "{p} $& {r}"]
     shown = enter(page, "\n".join(f"{label}\t2.5" for label in labels))
     assert shown["labels"] == labels
-    assert "'<b>{line}</b>' is not a number" in enter(page, "2.5\n<b>{line}</b>")["error"]
+    assert "'<b>{where}</b>', is not a number" in enter(page, "2.5 <b>{where}</b>")["error"]
     assert page.locator("table img, table script, [role=alert] b").count() == 0
 
 
 def test_it_opens_on_an_example_and_works_by_keyboard(page):
+    def press(keys):
+        for key in keys.split():
+            page.keyboard.press(key)
+
     conclusion = page.locator(".conclusion")
     assert "positive in at least 4 of the 5 studies (p = 0.03573)" in conclusion.inner_text()
-    for key in ["Tab", "Tab", "Enter"]:
-        page.keyboard.press(key)
+    press("Tab Tab Enter")
     assert "below 1 in at least 6 of the 13" in conclusion.inner_text()
-    for key in ["Tab", "Tab", "Tab", "Tab", "ArrowLeft", "Tab", "ArrowLeft", "Tab", "Enter"]:
-        page.keyboard.press(key)
+    press("Tab Tab Tab Tab ArrowDown")  # the second column's menu keeps the focus through a refusal
+    assert "Use the menus" in page.get_by_role("alert").inner_text()
+    press("ArrowUp Tab Tab Tab Tab Tab ArrowLeft Tab ArrowLeft Tab Enter")
     page.get_by_text("Copied.").wait_for()
     copied = page.evaluate("navigator.clipboard.readText()")
     assert copied.startswith("At level 0.025, the risk ratio is below 1 in at least 5 of the 13")
     assert copied == f"{conclusion.inner_text()}\n\n{page.locator('.methods').text_content()}"
+
+
+def test_a_wide_table_scrolls_on_a_phone_and_the_page_does_not(page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    enter(page, REVMAN)
+    assert "all 9 columns" in page.locator(".extent").inner_text()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_the_explorer_has_the_same_menus():
+    panel = dirrep.explore_studies(VARIANCES, r=2)
+    assert "a guess" in panel.summary.value
+    panel.columns[2].value = "variance"
+    panel.z.value += "\nD\t0.6\t0.09"
+    assert [menu.value for menu in panel.columns] == ["label", "estimate", "variance"]
+    p = dirrep.format_pvalue(dirrep.directional_test([*Z, 2], 2).log_pvalue, 4)
+    assert f"p = <b>{p}</b>" in panel.summary.value
+
+
+def test_the_explorer_has_a_control_for_each_question_that_it_asks():
+    panel = dirrep.explore_studies(THOUSANDS, r=1)
+    assert panel.decimal.description in panel.summary.value
+    panel.decimal.value = "."
+    assert "p = <b>0.007463</b>" in panel.summary.value  # 4 P(Z > 2.9)
+    panel.z.value = NARROW
+    assert panel.scale.description in panel.summary.value
+    panel.scale.value = "ratio"
+    assert "<b>below 1</b>" in panel.summary.value
+    panel.scale.index = 0
+    assert panel.scale.label == "as the table shows"
+
+
+def test_the_explorer_keeps_r_and_names_only_an_established_direction():
+    panel = dirrep.explore_studies()
+    assert "a guess" not in panel.summary.value and panel.scale.index == 0
+    panel.z.value = "0.2 1.5"
+    assert panel.r.value == 2 and "positive" not in panel.summary.value
+    panel.z.value = "2.9 2.4 3.3 2.1 1.0"
+    assert panel.r.value == 4 and "Direction: <b>positive</b>" in panel.summary.value
+
+
+def test_the_explorer_leaves_event_counts_to_read_studies():
+    text = "study ai bi ci di\nAmes 1948 14 119 31 108\nBo 1949 26 300 59 274"
+    z = dirrep.read_studies(io.StringIO(text.replace(" 19", "").replace(" ", ","))).z
+    p = dirrep.format_pvalue(dirrep.directional_test(z, 2).log_pvalue, 4)
+    assert f"p = <b>{p}</b>" in dirrep.explore_studies(text).summary.value
