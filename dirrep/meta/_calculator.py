@@ -18,7 +18,6 @@ from ._paste import rules
 from ._read import example_studies
 
 _SCRIPTS = "paste.js", "paste_scores.js", "calculator.js"  # each uses those before it
-_ALPHAS = 0.005, 0.01, 0.025, 0.05, 0.1, 0.2  # the positions of the slider
 _LEGEND = (
     "Lines are 95% intervals. A filled marker has a one-sided p-value of at most {tail}, and the "
     "test needs {r} of those on one side."
@@ -80,7 +79,7 @@ def _data() -> str:
         "paste": rules(),
         "answers": ANSWERS,
         "legend": _LEGEND,
-        "levels": _ALPHAS,
+        "levels": LEVELS,
         "examples": [
             {"name": "estimates", "r": 4, "text": _LABS},
             {"name": "risk ratios", "r": 6, "text": _vaccine_trials()},

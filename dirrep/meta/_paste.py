@@ -318,7 +318,7 @@ def _unpacked(title: str, cells: list[str]) -> list[Column]:
 
 def _list_of_numbers(text: str) -> list[str]:
     """The entries of "2.9, 2.4" or "c(2.9,2.4)". A comma within one number is its decimal mark."""
-    entries = []
+    entries: list[str] = []
     for chunk in re.split(r",?[\s;]+", re.sub(r"^c?[(\[]|[)\]]$", "", text)):
         entries += [chunk] if matches("number", chunk) else chunk.split(",")
     return [entry for entry in entries if entry]

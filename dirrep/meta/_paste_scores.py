@@ -198,7 +198,7 @@ def _is_centred(study: _Study, reading: _Reading, is_ratio: bool) -> bool:
     roles = _ROUTES["interval"]
     estimate, lower, upper = (_scaled(study.values[role], is_ratio) for role in roles)
     rounding = sum(_slack(study, role, reading, is_ratio) for role in roles)
-    allowed = rounding + rules()["limits"]["off_centre"] * (upper - lower)
+    allowed: float = rounding + rules()["limits"]["off_centre"] * (upper - lower)
     return abs(estimate - (lower + upper) / 2) <= allowed
 
 

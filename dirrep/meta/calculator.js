@@ -20,19 +20,29 @@ function add(parent, tag, attributes = {}, text = "") {
 // Numbers as text
 
 const LOG_UNDERFLOW = -700; // below this, exp loses digits
+const P_DIGITS = 4;
 
-/** Four significant digits, as dirrep.format_pvalue writes them. */
-function formatP(log) {
+/** A p-value, given its logarithm, as dirrep.format_pvalue writes it. */
+function formatP(log, significant = P_DIGITS) {
   if (log === -Infinity) return "<1e-308";
   if (log < LOG_UNDERFLOW) {
     const power = Math.floor(log / Math.LN10);
-    const [digits, carry] = (10 ** (log / Math.LN10 - power)).toExponential(3).split("e");
+    const mantissa = 10 ** (log / Math.LN10 - power);
+    const [digits, carry] = mantissa.toExponential(significant - 1).split("e");
     return `${digits}e${BigInt(power) + BigInt(carry)}`;
   }
-  const rounded = Math.exp(log).toExponential(3);
+  const rounded = Math.exp(log).toExponential(significant - 1);
   const [digits, power] = rounded.split("e");
   if (Number(power) >= -4) return String(Number(rounded));
   return `${Number(digits)}e-${power.slice(1).padStart(2, "0")}`;
+}
+
+/** With enough digits to show on which side of alpha the p-value lies. */
+function formatPBeside(log, alpha) {
+  const p = Math.exp(log);
+  let significant = P_DIGITS;
+  while ((Number(p.toPrecision(significant)) <= alpha) !== (p <= alpha)) significant += 1;
+  return formatP(log, significant);
 }
 
 const withMinus = (text) => text.replace("-", "−");
@@ -224,7 +234,8 @@ function wording(read, r, alpha) {
 
 function conclusion(strong, weak, logP, words) {
   const { r, alpha } = words;
-  const fields = { ...words, side: strong.side, p: `p = ${formatP(logP)}`.replace("= <", "< ") };
+  const p = `p = ${formatPBeside(logP, alpha)}`.replace("= <", "< ");
+  const fields = { ...words, side: strong.side, p };
   if (Math.exp(logP) > alpha) return fill(data.answers["test, none"], fields);
   const isTied = strong.z[r - 1] === weak.z[r - 1];
   const verdict = fill(data.answers[isTied ? "test, tied" : "test"], fields);
@@ -267,7 +278,7 @@ function showResult(read) {
     const factor = Number(box.dataset.factor);
     box.dataset.log = logP(factor);
     box.classList.toggle("applies", factor === correction.factor);
-    box.querySelector("b").textContent = formatP(logP(factor));
+    box.querySelector("b").textContent = formatPBeside(logP(factor), alpha);
   }
   const tail = alpha / correction.factor / (n - r + 1);
   drawForest(read, tail);

@@ -81,6 +81,7 @@ def logs(z, r):
     return [dirrep.directional_test(z, r, correction=c).log_pvalue for c in ("double", "none")]
 
 
+@pytest.mark.slow
 def test_seeded_tables_get_the_librarys_numbers_and_words(page):
     seen = set()
     for seed in range(100):
@@ -118,6 +119,7 @@ def test_each_form_is_read_doubted_or_refused(page):
         assert before["z"] and words in shown["error"], text
 
 
+@pytest.mark.slow
 def test_untidy_tables_get_the_right_z_or_a_marked_guess(page):
     texts, truths = zip(*map(pastes.untidy, range(300)), strict=True)
     for text, z, shown in zip(texts, truths, read_alike(page, texts), strict=True):
@@ -128,6 +130,7 @@ def test_untidy_tables_get_the_right_z_or_a_marked_guess(page):
             assert is_right or shown["error"] or any(shown["guessed"]), text
 
 
+@pytest.mark.slow
 def test_damaged_tables_are_read_alike_by_the_page_and_by_python(page):
     results = read_alike(page, [pastes.damaged(seed) for seed in range(300)])
     assert {bool(shown["error"]) for shown in results} == {True, False}
@@ -142,6 +145,11 @@ def test_headers_mean_what_they_mean_to_read_studies(page):
         studies, shown = dirrep.read_studies(io.StringIO(text)), enter(page, text, 1)
         assert shown["z"] == close(studies.z, 1e-9), text
         assert shown["conclusion"] == dirrep.analyze(studies, 1).conclusion, text
+
+
+def test_a_p_value_just_above_the_level_does_not_read_as_the_level(page):
+    shown = enter(page, "1.64485 3", 2)
+    assert "do not establish" in shown["conclusion"] and "p = 0.0500004" in shown["conclusion"]
 
 
 def test_a_choice_outlasts_an_edit_but_not_a_new_table(page):
