@@ -5,7 +5,7 @@ Everything here is judged from the file's first rows, which are ``grid.sample``.
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
@@ -72,13 +72,14 @@ class Opened:
     notes: Notes
 
 
-def open_study(study: Study) -> Opened:
+def open_study(study: Study, *, shared_sheet: bool) -> Opened:
     """Read the first rows, and find the columns that the user's options refer to."""
     asked = study.own, study.shared
     headers = [header for each in asked for names in each.columns.values() for header in names]
     headers += [header for each in asked for header in each.where]
     known = known_headers("features")
     request = Request(MAX_FEATURE_BYTES, known, headers, None, study.sheet, study.encoding)
+    request = replace(request, shared_sheet=shared_sheet)
     grid = open_grid(study.source, request)
     notes = Notes()
     named = named_columns(grid, _named_headers(study, grid), notes)

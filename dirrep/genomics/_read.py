@@ -83,9 +83,11 @@ def read_features(
     shared = Settings(choices, where or {}, checked_scale(scale))
     common = Study("", None, shared, sheet=sheet, encoding=encoding, decimal=decimal)
     files = []
-    for study in _studies(sources, manifest, common):
+    studies = _studies(sources, manifest, common)
+    for study in studies:
+        shared_sheet = len(studies) > 1 and study.sheet == sheet
         with naming(study.name):
-            files.append(open_study(study))
+            files.append(open_study(study, shared_sheet=shared_sheet))
     _check_options(files, shared)
     with np.errstate(all="ignore"):  # what cannot be worked out is NaN
         if len(files) == 1:
