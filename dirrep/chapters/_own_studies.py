@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..base import _html
 from ..base._inputs import floats
 from ..base._style import Picture, image_tag
-from ..base._wording import clipped, format_pvalue
+from ..base._wording import clipped, pvalue_beside
 from ..meta._paste import Choices, Column, Table, found, has_route, read_table, rules, tab_separated
 from ..meta._paste_scores import raw_columns, table_studies
 from ..meta._plots import forest_plot
@@ -141,7 +141,7 @@ class _StudiesPanel(Panel):
         left_out = [f"Row {row} was left out: {why}." for row, why in studies.skipped]
         doubts = "".join(f"<p><mark>{_html.text(doubt)}</mark></p>" for doubt in studies.warnings)
         return (
-            f"<p>For {r} of {test.n}: p = <b>{format_pvalue(test.log_pvalue, 4)}</b>, {verdict} "
+            f"<p>For {r} of {test.n}: p = <b>{pvalue_beside(test.log_pvalue, alpha)}</b>, {verdict} "
             f"Lower bound, from r = {bound.start}: <b>{bound.count}</b>{bound_side}.</p>"
             f'<div class="tex2jax_ignore mathjax_ignore">{doubts}</div>'
             + _html.paragraphs(test.reason, studies.how, *left_out)

@@ -117,12 +117,6 @@ def _checked_outputs(args: Namespace, files: Sequence[str | Path]) -> list[Path]
     return outputs
 
 
-def _command_line() -> list[str]:
-    """The words that started this process, or none if another program has called ``main``."""
-    is_ours = Path(sys.argv[0]).stem in ("dirrep", "__main__") and sys.argv[1:2] == ["screen"]
-    return ["dirrep", *sys.argv[1:]] if is_ours else []
-
-
 def _screen(args: Namespace) -> int:
     if args.owns_process and (os.cpu_count() or 1) <= _MOST_CORES_FOR_ONE_POOL:
         _share_memory()  # before the imports below, which load Polars
@@ -161,7 +155,8 @@ def _screen(args: Namespace) -> int:
         if args.report:
             from ..genomics._report import screen_page  # it loads Matplotlib, which is slow
 
-            page = screen_page(features, result, _command_line())
+            command = ["dirrep", *sys.argv[1:]] if args.owns_process else []
+            page = screen_page(features, result, command)
         write_screen(args.out, features, result, keep_z=args.keep_z)
     if page:
         with replacing(args.report) as partial:

@@ -347,7 +347,6 @@ class Analysis:
             "meta/report.html",
             analysis=self,
             studies=self.studies,
-            warnings=self._labelled_warnings,
             forest=image_tag(forest_svg, "Forest plot of the studies.", forest),
             save_forest=save_link(forest_svg, "forest.svg"),
             pvalues=image_tag(pvalues_svg, "The p-value against r, on a logarithmic scale."),
