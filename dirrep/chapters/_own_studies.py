@@ -141,8 +141,8 @@ class _StudiesPanel(Panel):
         left_out = [f"Row {row} was left out: {why}." for row, why in studies.skipped]
         doubts = "".join(f"<p><mark>{_html.text(doubt)}</mark></p>" for doubt in studies.warnings)
         return (
-            f"<p>For {r} of {test.n}: p = <b>{pvalue_beside(test.log_pvalue, alpha)}</b>, {verdict} "
-            f"Lower bound, from r = {bound.start}: <b>{bound.count}</b>{bound_side}.</p>"
+            f"<p>For {r} of {test.n}: p = <b>{pvalue_beside(test.log_pvalue, alpha)}</b>, "
+            f"{verdict} Lower bound, from r = {bound.start}: <b>{bound.count}</b>{bound_side}.</p>"
             f'<div class="tex2jax_ignore mathjax_ignore">{doubts}</div>'
             + _html.paragraphs(test.reason, studies.how, *left_out)
         )

@@ -56,7 +56,7 @@ def _mid_p_score(a: Array, b: Array, c: Array, d: Array) -> Array:
             break
     total[rows] = np.nan
     score = -special.ndtri_exp(log_observed + np.log(total))
-    return np.where(upper, score, -score)
+    return np.asarray(np.where(upper, score, -score))
 
 
 def _of_counts(v: Values) -> Array:

@@ -259,7 +259,7 @@ class _IntervalPanel:
         """Where effects lie on the axis. Those beyond it lie at its end."""
         inside = np.clip(np.asarray(values, float), self._low, self._high)
         if self.terms.fisher and self.terms.effects:
-            return np.tanh(inside)
+            return np.asarray(np.tanh(inside))
         return np.asarray(np.exp(inside) if self._log else inside)
 
     def _inside(self, values: Array) -> Flags:
