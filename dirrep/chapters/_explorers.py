@@ -137,10 +137,10 @@ _VERDICTS = {
     "Theorem 1 applies.",
     "every level": "The factor of two is not needed here: 3r ≥ n + 3, so this project's Result C "
     "applies. The paper leaves this case open.",
-    "this level": "The factor of two is not needed at this α, by this project's exact size "
-    "(Result B). At smaller levels it is.",
-    "needed": "A correction is needed here: with r − 1 strong effects of each sign, the undoubled "
-    "test rejects more often than α.",
+    "this level": "The factor of two is not needed at this α, by this project's Result B. It is "
+    "needed, at least in part, when α is small enough.",
+    "needed": "A correction is needed here: with r − 1 large effects of each sign, the Type I "
+    "error without the factor is above α.",
 }
 
 
@@ -151,7 +151,7 @@ def _verdict(n: int, r: int, alpha: float) -> str:
     if status == "paper" and not majority(n, r):
         return "The factor of two is not needed here, by the paper's Proposition 1."
     if r == 1:
-        return "A correction is needed here: with no effect at all, either side can reject."
+        return "A correction is needed here: at r = 1, the errors of the two directions add up."
     return _VERDICTS[status]
 
 
@@ -192,7 +192,7 @@ def _type1_frames(n: int, r: int, alphas: Sequence[float]) -> list[Frame]:
 
 
 def _null_frames(n: int, r: int, alphas: Sequence[float]) -> list[Frame]:
-    """The error against the size of the effects, when they have one sign and when both."""
+    """The error against the effect size, when they have one sign and when both."""
     q = _tails(n, r, alphas)
     negatives = min(r - 1, n - r + 1)
     concordant = edge_error(n, r, 0, _NULL_EFFECTS, q)
@@ -201,8 +201,8 @@ def _null_frames(n: int, r: int, alphas: Sequence[float]) -> list[Frame]:
         setting = "At r = 1 the null allows no effect at all."
     else:
         setting = (
-            f"{r - 1} of the effects grow positive; in the discordant case {negatives} "
-            "more grow negative."
+            f"In both curves, the effect is positive in {r - 1} of the studies. In the discordant "
+            f"curve, it is also negative in {negatives} of them."
         )
     limits = np.abs(limit_sizes(n, r, q))
     return [
@@ -230,7 +230,7 @@ def _power_frames(n: int, r: int, alphas: Sequence[float]) -> list[Frame]:
         saved = sample_saved(without, with_factor)
         sentence = _verdict(n, r, alpha)
         if factor_status(n, r, alpha=alpha) == "needed":
-            sentence += " So this saving cannot be had in full."
+            sentence += " So a valid test saves less than is shown here."
         frame = Frame(
             span=(0, int(_POWER_EFFECTS[-1])),
             top=_POWER_TOP,
@@ -245,7 +245,7 @@ def _power_frames(n: int, r: int, alphas: Sequence[float]) -> list[Frame]:
 
 TYPE1_ERROR = Explorer(
     name="type1-error",
-    hint="Move r, and watch for where the exact size crosses α.",
+    hint="Move r, and see where the maximum Type I error (the exact size) falls below α.",
     xlabel="r, the number of studies that must agree",
     ylabel="Type I error without the factor",
     series=(
@@ -259,8 +259,8 @@ TYPE1_ERROR = Explorer(
 )
 NULL_SPACE = Explorer(
     name="null-space",
-    hint="With a small r, the discordant curve climbs past α. Raise r until it stays below.",
-    xlabel="size of the non-null effects",
+    hint="With a small r, the discordant curve rises above α. Raise r until it stays below α.",
+    xlabel="effect size (mean z-score)",
     ylabel="Type I error without the factor",
     series=(Series("concordant", BLUE, "solid"), Series("discordant", RED, "dashed")),
     readouts=("Concordant limit", "Discordant limit"),
@@ -269,11 +269,15 @@ NULL_SPACE = Explorer(
 )
 POWER = Explorer(
     name="power",
-    hint="Move r towards n, and watch the gap between the curves.",
+    hint="Move r towards n. The gap between the curves is the power that the factor of two costs.",
     xlabel="effect in every study (mean z-score)",
     ylabel="power to find the true sign",
     series=(Series("with the factor", RED, "dashed"), Series("without the factor", BLUE, "solid")),
-    readouts=("Effect for 80% power, with", "Without", "Sample size saved"),
+    readouts=(
+        "Effect for 80% power, with the factor",
+        "Without the factor",
+        "Sample size saved",
+    ),
     frames=_power_frames,
     opening=first_majority,
 )
