@@ -48,8 +48,8 @@ def register(add_command: AddCommand) -> None:
     parser.set_defaults(run=_analyze)
     parser.add_argument(
         "file",
-        help="Read the studies from this file: CSV, TSV, xlsx, RevMan (zip, rm5), Stata, SPSS or "
-        "Parquet. Give - to read standard input.",
+        help="Read the studies from this table, which needs a header row: CSV, TSV, xlsx, RevMan "
+        "(zip, rm5), Stata, SPSS or Parquet. Give - to read standard input.",
     )
     add_test_options(parser, needs_r=False)
     add_report_option(
@@ -82,8 +82,12 @@ def register(add_command: AddCommand) -> None:
 
     add = add_reading_options(parser, STUDY_COLUMNS).add_argument
     add("--confidence", type=float, help="Give the intervals' level, if the table does not.")
-    add("--normal", action="store_true", help="Take t-statistics as z-scores, as metafor does.")
-    add("--all-studies", action="store_true", help="Take no row for a pooled result.")
+    add(
+        "--normal",
+        action="store_true",
+        help="Use estimate / se as z in every row, as metafor does.",
+    )
+    add("--all-studies", action="store_true", help="Count every row as a study, even 'Total'.")
 
 
 def _reader_options(args: Namespace) -> dict[str, Any]:

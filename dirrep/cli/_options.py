@@ -57,14 +57,17 @@ def add_test_options(parser: ArgumentParser, *, needs_r: bool) -> None:
         "-r",
         type=int,
         required=needs_r,
-        help="Require the same sign in at least this many studies. Choose it before you look.",
+        help="Require the same sign in at least this many studies. Choose it before you see "
+        "the results.",
     )
     add("--alpha", type=float, default=0.05, help="Test at this level, below 0.5 (default: 0.05).")
     add("--method", choices=METHODS, help="Combine the p-values this way (default: bonferroni).")
     add(
         "--correction",
         choices=CORRECTIONS,
-        help="Use this rule for when the p-value is doubled (default: published).",
+        help="Decide when the p-value is doubled: 'published' (the default) follows the paper, "
+        "'sharpest' adds dirrep's own results, 'double' always doubles and 'none' never does. "
+        "'sharp' is kept for version 0.1.",
     )
     add(
         "--tau",

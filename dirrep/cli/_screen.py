@@ -66,7 +66,8 @@ def register(add_command: AddCommand) -> None:
         "--procedure",
         choices=PROCEDURES,
         default="bh",
-        help="Control the errors across features this way (default: bh).",
+        help="Adjust for testing many features by this procedure (default: bh, which is "
+        "Benjamini-Hochberg).",
     )
     add_reading_options(parser, FEATURE_COLUMNS).add_argument(
         "--same-strand",

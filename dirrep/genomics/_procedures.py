@@ -224,7 +224,7 @@ class Adjustment(NamedTuple):
 
 
 _ANY = "under any dependence between features"
-_SIGNS = "A wrong declared sign counts as an error"
+_SIGNS = "A discovery with the wrong sign counts as an error"
 _ADAFILTER = Sentence("AdaFilter (Wang et al. 2022)", ("wang2022",))
 _COFILTER_PROMISE = (
     "controls the false discovery rate if the features are independent and the one-sided "
@@ -246,7 +246,8 @@ PROCEDURES: dict[Procedure, Adjustment] = {
         promise="controls the false discovery rate if the features are independent (Benjamini and "
         "Hochberg 1995), or if their directional p-values are positively regression dependent "
         "(Benjamini and Yekutieli 2001), which positively correlated z-scores do not ensure. "
-        f"{_SIGNS} if the features are independent; otherwise the sign is not covered",
+        f"{_SIGNS} if the features are independent. Otherwise the guarantee does not include the "
+        "sign",
         adjust=benjamini_hochberg,
     ),
     "by": Adjustment(
@@ -269,8 +270,8 @@ PROCEDURES: dict[Procedure, Adjustment] = {
         label="Holm",
         cited=Sentence("the procedure of Holm (1979)", ("holm1979",)),
         promise=f"controls the family-wise error rate {_ANY} (Holm 1979), for the claim that r "
-        "effects share a sign. The declared sign is not covered: with wrong signs counted, "
-        "dependent features can take the rate above α",
+        "effects share a sign. The guarantee does not include the sign: if wrong signs count as "
+        "errors too, dependent features can take the rate above α",
         adjust=holm,
         family_wise=True,
         any_dependence=True,

@@ -58,7 +58,7 @@ _UNPROVED = "dirrep's results, not peer reviewed"
 _CORRECTIONS: dict[Correction, str] = {
     "double": "always doubled",
     "published": "dropped where the preprint of Djordjilović, Sofer and Dreyfuss proves it safe",
-    "sharp": f"sharp ({_UNPROVED})",
+    "sharp": f"sharp, as in version 0.1 ({_UNPROVED})",
     "sharpest": f"sharpest ({_UNPROVED})",
     "none": "never doubled",
 }

@@ -266,8 +266,8 @@ def directional_test(
         correction: ``"published"`` drops the factor of two where Djordjilović, Sofer and
             Dreyfuss (2025, preprint) prove that safe. ``"sharpest"`` uses all that this release
             can prove, which is not peer reviewed, so its p-values may shrink in later ones.
-            ``"sharp"`` uses Results B and D alone, and will not change. ``"double"`` always
-            doubles, and ``"none"`` never does, valid or not.
+            ``"double"`` always doubles, and ``"none"`` never does, valid or not. The name
+            ``"sharp"`` is kept for version 0.1, and uses Results B and D alone.
         tau: Where the truncated product cuts off.
         axis: The axis along which the studies lie.
         correlated: The studies may share participants. Bonferroni only. It doubles, which holds

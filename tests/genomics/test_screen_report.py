@@ -170,7 +170,7 @@ def test_the_qq_plot_shows_order_statistics():
         (
             {"procedure": "holm", "method": "simes"},
             ["Holm", "Owen", "Simes", "Djordjilović"],
-            "sign is not covered",
+            "does not include the sign",
         ),
         ({"procedure": "by", "correlated": True}, ["Yekutieli", "Owen"], "not assumed to be indep"),
         ({"procedure": "adafilter-fdr"}, ["Wang", "Owen"], "once for each direction at 0.025"),

@@ -297,8 +297,8 @@ def test_reasons_name_authors_and_say_what_is_not_peer_reviewed():
     ("procedure", "words"),
     [
         ("bh", "directional p-values are positively regression dependent"),
-        ("bh", "otherwise the sign is not covered"),
-        ("holm", "The declared sign is not covered"),
+        ("bh", "Otherwise the guarantee does not include the sign"),
+        ("holm", "The guarantee does not include the sign"),
         *((name, "sign counts as an error") for name in ("by", "bonferroni", "cofilter")),
         *((f"adafilter-{rate}", "sign counts as an error") for rate in ("fdr", "fwer")),
     ],
