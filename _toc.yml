@@ -6,24 +6,15 @@ parts:
       - file: book/test
       - file: book/calculator
       - file: notebooks/explore
-  - caption: For a meta-analysis
-    chapters:
-      - file: book/studies
-      - file: notebooks/real_trials
-      - file: book/input
-  - caption: For a genomic screen
-    chapters:
-      - file: book/features
-      - file: notebooks/screen
-      - file: book/programs
+      - file: book/glossary
   - caption: The paper
     chapters:
-      - file: book/scoreboard
       - file: notebooks/large_r
       - file: notebooks/small_r
       - file: notebooks/two_of_three
       - file: notebooks/sign_errors
       - file: notebooks/choosing_r
+      - file: book/scoreboard
       - file: book/corrections
   - caption: Beyond the paper
     chapters:
@@ -34,6 +25,16 @@ parts:
       - file: notebooks/adafilter
       - file: notebooks/effect_size
       - file: notebooks/power
+  - caption: For a meta-analysis
+    chapters:
+      - file: book/studies
+      - file: notebooks/real_trials
+      - file: book/input
+  - caption: For a genomic screen
+    chapters:
+      - file: book/features
+      - file: notebooks/screen
+      - file: book/programs
   - caption: Running and reference
     chapters:
       - file: book/install
