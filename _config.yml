@@ -13,7 +13,7 @@ execute:
   stderr_output: remove
 
 parse:
-  myst_enable_extensions: [colon_fence, dollarmath]
+  myst_enable_extensions: [colon_fence, deflist, dollarmath]
 
 sphinx:
   config:
@@ -28,6 +28,7 @@ sphinx:
       - sphinx_multitoc_numbering
       - sphinxcontrib.bibtex
       - sphinx.ext.autodoc
+      - sphinx.ext.githubpages  # writes .nojekyll, without which GitHub Pages drops _static
       - sphinx.ext.napoleon
       - sphinx-mathjax-offline
       - dirrep.batch._sphinx

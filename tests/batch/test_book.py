@@ -7,6 +7,9 @@ import shlex
 import shutil
 import subprocess
 import sysconfig
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import nbformat
 import numpy as np
@@ -228,3 +231,30 @@ def test_a_plain_jupyter_book_build_works_and_shares_its_folder(built, tmp_path)
         folder.write({"html/notebooks/small_r.html": b"rebuilt"})
     assert (html / "notebooks" / "small_r.html").read_bytes() == b"rebuilt"
     assert not list(html.rglob("*.edited-*"))
+
+
+def test_the_book_works_from_a_sub_path_of_a_static_host(built, visit, tmp_path):
+    shutil.copytree(built / "html", tmp_path / "group" / "dirrep")
+    assert (tmp_path / "group" / "dirrep" / ".nojekyll").exists()
+    missing = []
+
+    class Host(SimpleHTTPRequestHandler):
+        def log_request(self, code="-", size="-"):
+            if code == 404 and self.path != "/favicon.ico":
+                missing.append(self.path)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Host, directory=tmp_path)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        site = f"http://127.0.0.1:{server.server_port}/group/dirrep/"
+        page = visit(site)
+        page.wait_for_url(f"{site}book/index.html")
+        page.click("article a[href='calculator.html']")
+        assert "at least 4 of the 5" in page.locator(".conclusion").inner_text()
+        page.goto(f"{site}notebooks/small_r.html")
+        page.wait_for_selector("mjx-container")
+        data = page.locator("figcaption a", has_text="Data").first.evaluate("link => link.href")
+        assert data.startswith(site) and page.request.get(data).ok
+        page.goto(f"{site}search.html?q=discordant")
+        page.wait_for_selector("#search-results li a")
+        server.shutdown()
+    assert missing == []
