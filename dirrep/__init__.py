@@ -20,7 +20,7 @@ from .stats._scores import z_from_estimates, z_from_pvalues
 from .stats._simulate import Simulation, simulate
 from .stats._size import WorstCase, worst_case
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [  # noqa: RUF022 (in order of subject)
     # The paper: the test, its bounds, its error rates and its power
