@@ -27,7 +27,6 @@ from ._variants import Alleles
 
 #: A frequency shows which allele is the common one only if it is further than this from 1/2.
 CLEAR_MARGIN = 0.1
-_FLOAT16_ERROR = 3e-4  # the most by which a frequency changes when it is held in 16 bits
 _STRAY_SHARE = 0.01  # if no more of the variants are on a strand, the file does not use that strand
 _CONFIRMING_SHARE = 0.9  # of frequencies, or of strong effects, must agree; the rest may be noise
 _FEWEST_FREQUENCIES = 3  # fewer could agree by chance
@@ -45,13 +44,13 @@ class Reference(NamedTuple):
     owner: NDArray[np.int16]
     swapped: Mask
     turned: Mask
-    frequency: NDArray[np.float16]
+    frequency: NDArray[np.float32]
 
     @classmethod
     def empty(cls, features: int) -> "Reference":
         owner = np.full(features, _NO_OWNER, np.int16)
         swapped, turned = np.zeros((2, features), bool)
-        return cls(owner, swapped, turned, np.zeros(features, np.float16))
+        return cls(owner, swapped, turned, np.zeros(features, np.float32))
 
     def adopt(self, number: int, file: Placed, rows: NDArray[np.intp]) -> None:
         """Make these rows of a file the reference for their features."""
@@ -112,7 +111,7 @@ def _report_one_strand(files: Sequence[Placed]) -> Mask:
 
 
 def _is_clear(frequency: NDArray[np.floating]) -> Mask:
-    return np.asarray(np.abs(frequency.astype(np.float32) - 0.5) > CLEAR_MARGIN + _FLOAT16_ERROR)
+    return np.asarray((frequency < 0.5 - CLEAR_MARGIN) | (frequency > 0.5 + CLEAR_MARGIN))
 
 
 def _align_file(

@@ -45,7 +45,7 @@ class Placed:
     z: NDArray[np.float64]
     swapped: Mask  #: The row's effect allele is the catalogue's other allele.
     turned: Mask  #: The row reports the other strand than the catalogue.
-    frequency: NDArray[np.float16]  #: Empty if the file has no alleles.
+    frequency: NDArray[np.float32]  #: Empty if the file has no alleles.
     #: The indices of the rows that are at a known site, but are none of the variants there.
     new_alleles: NDArray[np.intp]
     build: int | None  #: None if the file has no positions.
@@ -109,7 +109,6 @@ class Catalogue:
         if new.any():
             self._append(entries if new.all() else entries.filter(new))
 
-        frequency = table["frequency"].to_numpy() if "effect" in table else np.empty(0)
         return Placed(
             file=file,
             rows=table["row"].to_numpy(),
@@ -118,7 +117,7 @@ class Catalogue:
             z=table["z"].to_numpy(),
             swapped=matches.swapped,
             turned=matches.turned,
-            frequency=frequency.astype(np.float16),
+            frequency=table["frequency"].to_numpy() if "effect" in table else np.empty(0, np.float32),
             new_alleles=np.flatnonzero(matches.other_alleles & new),
             build=build,
             moved=moved,
