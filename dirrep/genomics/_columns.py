@@ -140,7 +140,13 @@ def _without_empty_columns(file: Opened, default: Roles) -> Roles:
     grid, layout = file.grid, default.layout
     claimed = [index for role in _REPLACEABLE for index in default.candidates.get(role, ())]
     empty = [index for index in claimed if _is_empty(grid.sample[str(index)])]
-    roles = assign(grid, layout, file.named, empty)
+    copies = [
+        index
+        for first, *others in default.candidates.values()
+        for index in others
+        if _text(grid, index).equals(_text(grid, first)) and not layout.suffixed
+    ]
+    roles = assign(grid, layout, file.named, empty + copies)
     try:
         check_route(roles, _ROUTES)
     except TableError:
