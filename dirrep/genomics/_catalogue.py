@@ -1,14 +1,14 @@
 """Identity: which rows of which files are the same feature.
 
 A variant is its position and alleles, or its name and alleles where positions cannot be compared.
-Any other feature is its name, or its position where a file has no names.
+Any other feature, and a gene's mask, is its name, or its position where a file has no names.
 
 The files are added to a catalogue of features one by one. A key, which is the position or the name,
 proposes pairs of a row and a known feature (``_pairs``). The other identifying columns confirm or
-reject each pair (``_confirm``). A pair is joined if each is the other's one best match.
+contradict each pair (``_confirm``), and the alleles rank those that remain. A pair is joined if
+each is the other's one best match.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,10 +16,22 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..tables._cells import Mask
+from ..tables._cells import Mask, holds
 from ._features import Reason, Reasons, leave_out
 from ._file import StudyFile
-from ._variants import EXACT, NO_MATCH, UNKNOWN, Alleles, Codes, Relation, relate
+from ._variants import (
+    EXACT,
+    NO_MATCH,
+    OTHER_CHROMOSOMES,
+    PACKED_NAME,
+    UNKNOWN,
+    Alleles,
+    Codes,
+    Relation,
+    chromosome_of,
+    labels_of,
+    relate,
+)
 
 #: Indices of rows, in a file's table or in the catalogue.
 Places = NDArray[np.int32]
@@ -28,9 +40,11 @@ NO_PLACE = -1
 
 _COMPARED_RSIDS = 5000  # evenly spaced; enough to tell the genome build, and quick to look up
 _CONCLUSIVE_RSIDS = 20  # if most of this many stand elsewhere, the build is another
+_STRAY_RSIDS = 2  # this many can stand at other positions by mistake, and raise no warning
 _CHANCE_OVERLAP = 0.2  # two builds share a smaller part of their positions than this
-_SEARCH_BLOCK = 2**16  # rows whose search fits the processor's cache
+_BLOCK = 2**16  # rows whose search fits the processor's cache
 _FAR_FEWER = 10  # with this many times fewer rows than features, filtering first beats joining
+_CHANGEABLE = f"^rs|{PACKED_NAME}"  # one variant can have several names of these kinds
 _MOST_ROWS_PER_NAME = 16  # a name with more rows than this names no single site
 
 
@@ -49,7 +63,9 @@ class Placed:
     #: The indices of the rows that are at a known site, but are none of the variants there.
     new_alleles: NDArray[np.intp]
     build: int | None  #: None if the file has no positions.
-    moved: int  #: If the build is a new one, how many of the compared rsIDs stand elsewhere.
+    moved: bool  #: Its rsIDs leave no doubt that its build is not that of the files before it.
+    confirmed: int  #: The number of rows that were joined, with another column's support.
+    separated: NDArray[np.intp]  #: The indices of the rows whose every match was contradicted.
 
     @property
     def name(self) -> str:
@@ -72,6 +88,8 @@ class _Matches(NamedTuple):
     turned: Mask
     undecided: Mask  #: The row fits a feature, but the two are not each other's one best match.
     other_alleles: Mask  #: The site is known, but with other alleles.
+    confirmed: Mask
+    contradicted: Mask
 
 
 class Catalogue:
@@ -91,23 +109,23 @@ class Catalogue:
         leader = _leave_out_repeats(table, valid, reason)
         sought = valid & (leader == np.arange(len(table), dtype=np.int32))
 
-        build, moved = self._build_of(table) if "locus" in table else (None, 0)
+        build, moved = self._build_of(table) if "locus" in table else (None, False)
         locus = "" if build is None else f"locus{build}"
         entries = table.drop("row", "z", "reason").rename({"locus": locus}, strict=False)
-        if not self.table.columns:
-            self.table = entries.clear()
+        self._append(entries.clear())  # adds the columns that are new
         if build == self.builds:
-            self.table = self.table.with_columns(pl.lit(0, pl.Int64).alias(locus))
             self.builds += 1
 
         names_first = "feature" in file.roles.named or "effect" not in table
-        matches = _match(table, sought, self.table, _search_keys(locus, names_first), lengths)
-        leave_out(reason, matches.undecided, Reason.MISMATCHED)
+        keys = ["name", locus] if names_first else [locus, "name"]
+        if "label" in self.table:
+            keys.append("label")
+        matches = _match(table, sought, self.table, [key for key in keys if key], lengths)
+        leave_out(reason, matches.undecided, Reason.UNDECIDED)
         self._complete(table, matches, locus)
         new = sought & (matches.place == NO_PLACE) & ~matches.undecided
         matches.place[new] = len(self.table) + np.arange(np.count_nonzero(new))
-        if new.any():
-            self._append(entries if new.all() else entries.filter(new))
+        self._append(entries if new.all() else entries.filter(new))
 
         return Placed(
             file=file,
@@ -117,43 +135,50 @@ class Catalogue:
             z=table["z"].to_numpy(),
             swapped=matches.swapped,
             turned=matches.turned,
-            frequency=table["frequency"].to_numpy() if "effect" in table else np.empty(0, np.float32),
+            frequency=table["frequency"].to_numpy()
+            if "effect" in table
+            else np.empty(0, np.float32),
             new_alleles=np.flatnonzero(matches.other_alleles & new),
             build=build,
             moved=moved,
+            confirmed=int(np.count_nonzero(matches.confirmed & ~new)),
+            separated=np.flatnonzero(matches.contradicted & new),
         )
 
-    def _build_of(self, table: pl.DataFrame) -> tuple[int, int]:
-        """The genome build of a file's positions; and, if it is a new one, how many rsIDs moved.
+    def _build_of(self, table: pl.DataFrame) -> tuple[int, bool]:
+        """The genome build of a file's positions, and whether it is clearly a new one.
 
-        It is the build in which most of the file's rsIDs have the same position. Where the rsIDs
-        do not decide, it is the build that has most of the file's positions.
+        An rsID at its known position speaks for a build. One that has moved, or that stands at the
+        position of another, speaks against it. Where the rsIDs do not decide, it is the build that
+        has most of the file's positions.
         """
-        if not self.builds:
-            return 0, 0
+        has_rsid = pl.col("name").str.starts_with("rs")
         sample = table.select("name", "locus").gather_every(1 + len(table) // _COMPARED_RSIDS)
-        sample = sample.filter(pl.col("name").str.starts_with("rs"), pl.col("locus") != 0)
-        both = self.table.select("name", r"^locus\d+$").join(sample.unique("name"), "name")
+        sample = sample.filter(has_rsid, pl.col("locus") != 0)
+        in_sample = pl.any_horizontal(pl.col(each.name).is_in(each.implode()) for each in sample)
         overlaps: dict[int, int] = {}
-        moved = 0
+        clearly_new = False
         for build in range(self.builds):
-            column = f"locus{build}"
-            compared = both.filter(pl.col(column) != 0)
-            agreeing = int((compared[column] == compared["locus"]).sum())
-            if agreeing > len(compared) / 2 or (compared.is_empty() and self.builds == 1):
-                return build, 0
-            positions = table["locus"].filter(table["locus"] != 0)
-            overlap = int(positions.is_in(self.table[column].implode()).sum())
-            beyond_chance = overlap / len(table) > _CHANCE_OVERLAP
-            if compared.is_empty() or (len(compared) < _CONCLUSIVE_RSIDS and beyond_chance):
+            known = self.table.select("name", locus=f"locus{build}")
+            near = known.filter(pl.col("locus") != 0, in_sample)
+            same_name = sample.join(near, "name", "semi")
+            same_position = sample.join(near.filter(has_rsid), "locus", "semi")
+            agreeing = len(same_name.join(near, ["locus", "name"], "semi"))
+            against = pl.concat([same_name, same_position]).n_unique() - agreeing
+            if agreeing > against or (not against and self.builds == 1):
+                return build, False
+            usurped = len(same_position) - agreeing
+            overlap = int(table["locus"].replace(0, None).is_in(known["locus"].implode()).sum())
+            beyond_chance = (overlap - usurped) / len(table) > _CHANCE_OVERLAP
+            if not against or (against < _CONCLUSIVE_RSIDS and beyond_chance):
                 overlaps[build] = overlap
-            moved = moved or len(compared) - agreeing
+            clearly_new = clearly_new or against > _STRAY_RSIDS or usurped > 0
         if overlaps:
-            return max(overlaps, key=lambda build: overlaps[build]), 0
-        return self.builds, moved
+            return max(overlaps, key=lambda build: overlaps[build]), False
+        return self.builds, clearly_new
 
     def _complete(self, table: pl.DataFrame, matches: _Matches, locus: str) -> None:
-        """Take from the matched rows what the catalogue lacks: positions, rsIDs, second alleles."""
+        """Take from the matched rows the positions, names, symbols and alleles that are lacking."""
         place = matches.place
         if locus:
             rows = _rows_of(self.table[locus].to_numpy() == 0, place)
@@ -168,6 +193,9 @@ class Catalogue:
         if "label" in self.table:
             self._fill("label", place[rows], None)
 
+        if "symbol" in table:
+            rows = _rows_of(self.table["symbol"].is_null().to_numpy(), place)
+            self._fill("symbol", place[rows], table["symbol"].gather(rows))
         if "effect" in table:
             rows = _rows_of(self.table["other"].to_numpy() == UNKNOWN, place)
             rows = rows[matches.swapped[rows]]
@@ -179,12 +207,8 @@ class Catalogue:
 
     def _append(self, entries: pl.DataFrame) -> None:
         """Add new features. Their positions in the other builds are unknown."""
-        others = [f"locus{build}" for build in range(self.builds) if f"locus{build}" not in entries]
-        entries = entries.with_columns(pl.lit(0, pl.Int64).alias(column) for column in others)
-        if self.table.is_empty():
-            self.table = entries
-        else:
-            self.table = pl.concat([self.table, entries], how="diagonal", rechunk=True)
+        table = pl.concat([self.table, entries], how="diagonal", rechunk=True)
+        self.table = table.with_columns(pl.col(r"^locus\d+$").fill_null(0))
 
 
 def _rows_of(features: Mask, place: Places) -> NDArray[np.intp]:
@@ -202,6 +226,12 @@ def _keys(table: pl.DataFrame, key: str, index: str, among: Mask | None = None) 
         has_position = table[key].to_numpy() != 0
         among = has_position if among is None else among & has_position
     return frame if among is None or among.all() else frame.filter(among)
+
+
+def _goes_by_name(table: pl.DataFrame) -> Mask:
+    """The rows that are no variants and have a name. Several of them can share a position."""
+    has_name = table["name"].is_not_null()
+    return (has_name & table["mask"] if "mask" in table else has_name).to_numpy()
 
 
 # Within one file
@@ -224,9 +254,7 @@ def _leave_out_repeats(table: pl.DataFrame, valid: Mask, reason: Reasons) -> Pla
     """
     by_position = np.zeros(len(table), bool)
     if "locus" in table:
-        by_position = table["locus"].to_numpy() != 0
-    if "effect" not in table:
-        by_position = by_position & table["name"].is_null().to_numpy()
+        by_position = (table["locus"].to_numpy() != 0) & ~_goes_by_name(table)
 
     leader = np.arange(len(table), dtype=np.int32)
     for key, among in ("locus", valid & by_position), ("name", valid & ~by_position):
@@ -264,33 +292,30 @@ def _compare_repeats(table: pl.DataFrame, keys: pl.DataFrame) -> tuple[Places, M
 # Between a file and the catalogue
 
 
-def _search_keys(locus: str, names_first: bool) -> dict[str, str]:
-    """The file's keys in the order in which they are tried, each with the catalogue's column."""
-    if not locus:
-        return {"name": "name"}
-    return {"name": "name", "locus": locus} if names_first else {"locus": locus, "name": "name"}
-
-
 def _match(
-    table: pl.DataFrame, sought: Mask, known: pl.DataFrame, keys: Mapping[str, str], lengths: Codes
+    table: pl.DataFrame, sought: Mask, known: pl.DataFrame, keys: list[str], lengths: Codes
 ) -> _Matches:
-    """Look for the sought rows among the known features. Each feature takes at most one row."""
-    matches = _Matches(np.full(len(table), NO_PLACE, np.int32), *np.zeros((4, len(table)), bool))
-    if known.is_empty():
-        return matches
+    """Look for the sought rows by each of the catalogue's ``keys``. A feature takes one row."""
+    matches = _Matches(np.full(len(table), NO_PLACE, np.int32), *np.zeros((6, len(table)), bool))
     taken = np.zeros(len(known), bool)
-    for key, their_key in keys.items():
-        ours = _keys(table, key, "ours", sought & (matches.place == NO_PLACE) & ~matches.undecided)
-        if ours.is_empty():
-            continue
-        if key == "name" and "effect" in table:
-            ours = ours.filter(pl.len().over(ours.columns[1:]) <= _MOST_ROWS_PER_NAME)
-        rows, features = _pairs(ours, _keys(known, their_key, "theirs"))
-        if not rows.size:
-            continue
-        relation = _confirm(table, rows, known, features, key, lengths)
-        relation.rank[taken[features]] = NO_MATCH
+    has_one_allele = "effect" in table and (table["other"] == UNKNOWN).all()
+    for key in keys:
+        left = sought & (matches.place == NO_PLACE) & ~matches.undecided
+        if has_one_allele or key == "label":  # alone, the rejected rows would look like a strand
+            left &= ~matches.other_alleles
+        if known.is_empty() or not left.any():
+            break
+        rows, features = _pairs(table, left, known, key)
+        checked, contradicted = _confirm(table, rows, known, features, key)
+        matches.confirmed[rows[checked & ~contradicted]] = True
+        matches.contradicted[rows[checked & contradicted]] = True
+        rows, features = rows[~contradicted], features[~contradicted]
 
+        if "effect" in table:
+            relation = relate(Alleles.of(table, rows), Alleles.of(known, features), lengths)
+        else:
+            relation = Relation(np.full(len(rows), EXACT, np.int8), *np.zeros((2, len(rows)), bool))
+        relation.rank[taken[features]] = NO_MATCH
         best = _unique_best(rows, features, relation.rank)
         joined = rows[best]
         matches.place[joined] = features[best]
@@ -300,76 +325,118 @@ def _match(
 
         unplaced = matches.place[rows] == NO_PLACE
         matches.undecided[rows[unplaced & (relation.rank < NO_MATCH)]] = True
-        if "effect" in table:
-            # If another row matched a variant at the site, the site simply has several variants.
-            explained = rows[unplaced & taken[features]]
-            matches.other_alleles[np.setdiff1d(rows[unplaced], explained)] = True
+        # If another row matched a variant at the site, the site simply has several variants.
+        explained = rows[unplaced & taken[features]]
+        matches.other_alleles[np.setdiff1d(rows[unplaced], explained)] = True
     return matches
 
 
 def _confirm(
-    table: pl.DataFrame,
-    rows: Places,
-    known: pl.DataFrame,
-    features: Places,
-    key: str,
-    lengths: Codes,
-) -> Relation:
-    """Do the other identifying columns confirm the pairs whose ``key`` is equal?
+    table: pl.DataFrame, rows: Places, known: pl.DataFrame, features: Places, key: str
+) -> tuple[Mask, Mask]:
+    """Of the pairs whose ``key`` is equal: those that another column checks, and those it refutes.
 
-    Every rule of that kind belongs here. A pair that is contradicted gets the rank NO_MATCH.
+    Names check a position. Chromosomes and gene symbols check a name; the position on the
+    chromosome does not, since it changes between builds.
     """
-    if "effect" in table:
-        return relate(Alleles.of(table, rows), Alleles.of(known, features), lengths)
-    rank = np.full(len(rows), EXACT, np.int8)
-    if key == "locus":  # names were tried first, so two names at one position are different
-        we_have_name = table["name"].gather(rows).is_not_null()
-        they_have_name = known["name"].gather(features).is_not_null()
-        rank[(we_have_name & they_have_name).to_numpy()] = NO_MATCH
-    return Relation(rank, swapped=np.zeros(len(rows), bool), turned=np.zeros(len(rows), bool))
+    if key.startswith("locus"):
+        differ = np.zeros(len(rows), bool)
+        for start in range(0, len(rows), _BLOCK):  # so that the names are not all held twice
+            block = slice(start, start + _BLOCK)
+            ours, theirs = table["name"][rows[block]], known["name"][features[block]]
+            differ[block] = (ours != theirs).fill_null(False).to_numpy()
+        # Two genes at one position are two features, and that is no fault of the files.
+        genes = _goes_by_name(table)[rows] & _goes_by_name(known)[features]
+        contradicted = differ & genes
+        doubtful = np.flatnonzero(differ & ~genes)
+        ours, theirs = table["name"][rows[doubtful]], known["name"][features[doubtful]]
+        contradicted[doubtful] = _are_misplaced(ours, theirs, table, known, key)
+        if len(doubtful) < len(rows) / 2:  # then the files name their variants in the same way
+            contradicted[doubtful] |= ~holds(ours, _CHANGEABLE) & ~holds(theirs, _CHANGEABLE)
+        return ~genes, contradicted
+
+    checked, contradicted = np.zeros((2, len(rows)), bool)
+    if "locus" in table:
+        here = chromosome_of(table["locus"].to_numpy()[rows])
+        there = chromosome_of(known.select(r"^locus\d+$").max_horizontal().to_numpy()[features])
+        checked = (np.minimum(here, there) > 0) & (np.maximum(here, there) < OTHER_CHROMOSOMES)
+        contradicted = checked & (here != there)
+    if "symbol" in table:  # a cell may list several, as in "DDR1 /// MIR4640"
+        ours = table["symbol"].gather(rows).str.extract_all(r"[\w.-]+")
+        theirs = known["symbol"].gather(features).str.extract_all(r"[\w.-]+")
+        in_common = ours.list.set_intersection(theirs).list.len()
+        checked |= in_common.is_not_null().to_numpy()
+        contradicted |= (in_common == 0).fill_null(False).to_numpy()
+    return checked, contradicted
+
+
+def _are_misplaced(
+    ours: pl.Series, theirs: pl.Series, table: pl.DataFrame, known: pl.DataFrame, locus: str
+) -> Mask:
+    """For different rsIDs at one position: does either stand at another position too?
+
+    If neither does, one is taken for the other's new name, since dbSNP merges rsIDs.
+    """
+    rsids = ours.str.starts_with("rs") & theirs.str.starts_with("rs")
+    if not rsids.any():
+        return rsids.to_numpy()
+    involved = pl.col("name").is_in(pl.concat([ours.filter(rsids), theirs.filter(rsids)]).implode())
+    sites = pl.concat([table.select("name", "locus"), known.select("name", locus=locus)])
+    sites = sites.filter(involved, pl.col("locus") != 0).unique()
+    misplaced = sites["name"].filter(sites["name"].is_duplicated()).implode()
+    return (rsids & (ours.is_in(misplaced) | theirs.is_in(misplaced))).to_numpy()
 
 
 def _unique_best(ours: Places, theirs: Places, rank: NDArray[np.int8]) -> Mask:
     """The pairs in which each is the other's one best match."""
-    is_best = pl.col("rank") == pl.col("rank").min().over("index")
-    is_only_best = is_best & (pl.col("is_best").sum().over("index") == 1)
     kept = rank < NO_MATCH
     for indices in ours, theirs:
-        ordered = np.sort(indices[kept])
-        contested = ordered[1:][ordered[1:] == ordered[:-1]]
-        if contested.size:
-            rivals = np.flatnonzero(kept & np.isin(indices, contested, kind="table"))
-            frame = pl.DataFrame({"index": indices[rivals], "rank": rank[rivals]})
-            frame = frame.with_columns(is_best=is_best)
-            kept[rivals] = frame.select(is_only_best).to_series().to_numpy()
+        best = np.full(indices.max(initial=0) + 1, NO_MATCH, np.int8)
+        np.minimum.at(best, indices[kept], rank[kept])
+        kept &= rank == best[indices]
+        kept &= np.bincount(indices[kept], minlength=len(best))[indices] == 1
     return kept
 
 
-def _pairs(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[Places, Places]:
-    """The indices of every pair of rows with equal keys, given two frames from ``_keys``.
-
-    A join would do for any key. But files are mostly in order of position, so for positions a
-    sorted search is several times as fast.
-    """
-    if ours.dtypes[1:] == [pl.Int64]:
+def _pairs(
+    table: pl.DataFrame, among: Mask, known: pl.DataFrame, key: str
+) -> tuple[Places, Places]:
+    """The indices of every pair of a row and a known feature with the same key."""
+    by_position = key.startswith("locus")
+    ours = _keys(table, "locus" if by_position else "name", "ours", among)
+    theirs = _keys(known, key if by_position else "name", "theirs")
+    if key == "label":
+        ours, theirs = _with_listed_rsids(ours, table), _with_listed_rsids(theirs, known)
+    if by_position and "gene" not in table and len(theirs):
         return _pairs_by_search(ours, theirs)
+    if not by_position and "effect" in table:
+        ours = ours.filter(pl.len().over(ours.columns[1:]) <= _MOST_ROWS_PER_NAME)
     if _FAR_FEWER * len(ours) < len(theirs):  # a few rows that their positions did not place
         theirs = theirs.filter(pl.nth(1).is_in(ours.to_series(1).implode()))
     found = ours.join(theirs, left_on=ours.columns[1:], right_on=theirs.columns[1:])
+    if key == "label":
+        found = found.unique(["ours", "theirs"])
     return found["ours"].to_numpy().view(np.int32), found["theirs"].to_numpy().view(np.int32)
 
 
+def _with_listed_rsids(keys: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
+    """The keys, with one more for each further rsID of a name such as "rs9,rs1"."""
+    labels = labels_of(table).gather(keys.to_series())
+    lists = keys.with_columns(name=labels).filter(holds(labels, r"^rs[0-9]+[,;]"))
+    further = lists.with_columns(pl.col("name").str.extract_all(r"rs\d+")).explode("name")
+    return pl.concat([keys, further])
+
+
 def _pairs_by_search(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[Places, Places]:
+    """Files are mostly in order of position, so this is several times as fast as a join."""
     all_rows, our_loci = ours["ours"].to_numpy(), ours.to_series(1).to_numpy()
     features, loci = theirs["theirs"].to_numpy(), theirs.to_series(1).to_numpy()
-    if not loci.size:
-        return np.empty(0, np.int32), np.empty(0, np.int32)
     if (loci[1:] < loci[:-1]).any():
         order = np.argsort(loci, kind="stable")
         loci, features = loci[order], features[order]
     found_rows, found_features = [all_rows[:0]], [features[:0]]
-    for start in range(0, len(all_rows), _SEARCH_BLOCK):
-        block = slice(start, start + _SEARCH_BLOCK)
+    for start in range(0, len(all_rows), _BLOCK):
+        block = slice(start, start + _BLOCK)
         rows, sought = all_rows[block], our_loci[block]
         at = np.searchsorted(loci, sought)
         while rows.size:  # once for each variant that a site has

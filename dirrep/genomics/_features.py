@@ -35,8 +35,9 @@ class Reason(IntEnum):
     MISMATCHED = 8
     UNCLEAR_STRAND = 9
     CONTRADICTED_STRAND = 10
+    UNDECIDED = 11
     #: The row fails the file's first condition. Each further condition takes the next number.
-    NOT_SELECTED = 11
+    NOT_SELECTED = 12
 
 
 #: The reason of each row, in one byte.
@@ -54,9 +55,9 @@ REASON_TEXTS = {
     Reason.MISMATCHED: "the alleles are missing, or are not those of the other studies",
     Reason.UNCLEAR_STRAND: f"{_PALINDROMIC} does not settle the strand",
     Reason.CONTRADICTED_STRAND: f"{_PALINDROMIC} contradicts the other variants' strand",
+    Reason.UNDECIDED: "it has no single match in the other studies",
 }
 _DROPPED = pl.Schema({"row": pl.UInt32(), "feature": pl.String(), "reason": pl.Categorical()})
-_NONE_DROPPED = pl.DataFrame(schema=_DROPPED)
 
 
 def all_used(rows: int) -> Reasons:
@@ -65,14 +66,7 @@ def all_used(rows: int) -> Reasons:
 
 
 def leave_out(reason: Reasons, rows: Mask | NDArray[np.integer], why: int) -> None:
-    """Give a reason to those of the rows that are still used.
-
-    >>> reason = all_used(3)
-    >>> leave_out(reason, np.array([0]), Reason.FAILED)
-    >>> leave_out(reason, np.array([0, 1]), Reason.COPY)
-    >>> [Reason(code).name for code in reason]
-    ['FAILED', 'COPY', 'USED']
-    """
+    """Give a reason to those of the rows that are still used."""
     before = reason[rows]
     reason[rows] = np.where(before == Reason.USED, why, before)
 
@@ -85,8 +79,6 @@ def dropped_rows(
     ``conditions`` has the texts of ``Reason.NOT_SELECTED`` and of the numbers after it.
     """
     left_out = np.flatnonzero(reason != Reason.USED)
-    if not left_out.size:
-        return _NONE_DROPPED
     texts = [REASON_TEXTS.get(code) for code in Reason if code < Reason.NOT_SELECTED]
     text_by_code = pl.Series([*texts, *conditions], dtype=pl.Categorical)
     columns = {
@@ -109,10 +101,10 @@ class FileAccount:
     Attributes:
         source: The study's name, which is the file's unless another was given.
         how: Which columns were used, in words.
-        counts: Numbers of rows: ``rows``, ``used``, ``matched`` (used, and in another study too)
-            and ``repeated``; with alleles also ``flipped``, ``other_strand``, ``ambiguous`` and
-            ``mismatched``; and ``failed``, ``headers``, ``underflowed`` and ``from_p`` (those whose
-            p-value decided the size of z).
+        counts: Numbers of rows: ``rows``, ``used``, ``matched`` (used, and in another study too),
+            ``separated`` (not joined, since another column contradicts the match) and ``repeated``;
+            with alleles also ``flipped``, ``other_strand``, ``ambiguous`` and ``mismatched``; and
+            ``failed``, ``headers``, ``underflowed`` and ``from_p`` (p decided the size of z).
         skipped: The numbers of the rows that were left out, by reason.
         path: Where the file is, if it was given by its path.
         dropped: The same rows as a Polars frame of ``row``, ``feature`` and ``reason``.
@@ -175,6 +167,7 @@ class Features:
     other_allele: pl.Series | None = field(default=None, repr=False)
     gene: pl.Series | None = field(default=None, repr=False)
     checks: Checks | None = field(default=None, repr=False)
+    _student: bool = field(default=False, repr=False)  #: Some z-scores come from t-statistics.
 
     @property
     def skipped(self) -> dict[str, list[Skipped]]:

@@ -14,6 +14,7 @@ from ..base._wording import listed, option, quoted
 from ..tables._cells import Mask, distinct, holds, matching, numbers, tidy
 from ..tables._errors import Notes, TableError
 from ..tables._roles import Roles, role_option, where_option
+from ..tables._routes import ROUTES
 from ._columns import Opened, Study
 from ._features import REASON_TEXTS, Reason, all_used, dropped_lines, dropped_rows, leave_out
 from ._scores import Plan, plan, scores
@@ -24,6 +25,7 @@ from ._variants import (
     loci,
     names,
     read_alleles,
+    symbols,
     unpacked,
     with_sex_chromosomes,
 )
@@ -34,7 +36,6 @@ _PLANNING_ROWS = 2000  # the first rows, which are enough to settle how z is wor
 _FAULTY_SHARE = 0.2  # with more faulty rows than this, the file is at fault and not the fits
 _FAULTY_ROWS = 2  # this many are allowed even in a very short file
 _ONE_SIGN_ROWS = 50  # in a longer file, it is no chance if no effect is negative
-_CONTRAST_VALUES = 20  # different values kept of a column, which is more than a message shows
 
 _MONTH = r"(mar|mrz|mär|sep|de[cz]|o[ck]t|feb|nov|apr)\w?"
 _DATE = rf"(?i)^(\d\d?[-./ ]{_MONTH}|{_MONTH}-\d\d|\d{{4}}-\d\d-\d\d|\d\d?/\d\d?/\d{{2,4}})\b"
@@ -52,15 +53,13 @@ class StudyFile:
     counts: Mapping[str, int]
     how: str
     warnings: list[str]
-    split_advice: str  #: On a column that may split the file into several analyses; or empty.
+    student: bool  #: Its z-scores come from t-statistics with degrees of freedom.
 
 
 @dataclass
 class _Blocks:
     """What the blocks of a file have given so far."""
 
-    #: The first values of each column that may name a contrast, a trait or a test.
-    contrasts: dict[int, pl.Series]
     tables: list[pl.DataFrame] = field(default_factory=list)
     dropped: list[pl.DataFrame] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
@@ -71,31 +70,39 @@ def read_file(file: Opened, roles: Roles, book: Codebook) -> tuple[pl.DataFrame,
     """A table of the rows that name a feature, and what there is to tell of the file.
 
     The table has "row", "z" (NaN if there is none), "reason" and "name". Where the file gives them,
-    it also has "label" (the name as written), "locus", "gene" and the fields of ``Alleles``.
+    it also has "label" (the name as written), "locus", "gene", "symbol", "mask" and ``Alleles``.
     """
     grid, notes = file.grid, file.notes
     reading, blocks = _read_blocks(file, roles, book)
-    advice = _split_advice(roles, blocks.contrasts)
-    tests = roles.columns.get("test")
-    if tests in blocks.contrasts and len(blocks.contrasts[tests]) > 1:
-        raise TableError(advice)
     table = pl.concat(blocks.tables, how="diagonal", rechunk=True)
     blocks.tables.clear()  # frees their memory
 
     counts = blocks.counts
-    _check_faults(counts.pop("faulty"), len(table), blocks.first_fault)
+    if _are_many(faulty := counts.pop("faulty"), len(table)):
+        raise TableError(
+            f"{blocks.first_fault}. {faulty:,} of {len(table):,} rows are faulty, which is too "
+            "many for failed fits"
+        )
     _check_values(table["z"], reading, file)
-    _warn_of_signless(counts.pop("signless"), notes)
+    if signless := counts.pop("signless"):
+        notes.warn(
+            f"In {signless:,} rows the estimate is rounded to no effect, although p is below 0.05. "
+            "They have no sign, and count as z = 0; give more digits."
+        )
     warn_of_dates(table["name"], notes)
     if "locus" in table:
         locus = with_sex_chromosomes(table["locus"].to_numpy(), roles.layout.chromosome_25)
         table = table.with_columns(locus=locus)
+    if "effect" in table:
+        table = table.with_columns(mask=book.are_masks(table["effect"].to_numpy()))
 
     dropped = pl.concat([dropped_lines(grid.notes.skipped), *blocks.dropped])
     counts["headers"] = int((dropped["reason"] == REASON_TEXTS[Reason.HEADER]).sum())
     warnings = grid.notes.warnings + notes.warnings
     how = _how_it_was_read(file, reading)
-    return table, StudyFile(file.study, roles, dropped, counts, how, warnings, advice)
+    uses_df = "df" in roles.columns and "df" in ROUTES[reading.order[0]].extras
+    student = uses_df and reading.convention.student
+    return table, StudyFile(file.study, roles, dropped, counts, how, warnings, student)
 
 
 def _read_blocks(file: Opened, roles: Roles, book: Codebook) -> tuple[Plan, _Blocks]:
@@ -103,8 +110,8 @@ def _read_blocks(file: Opened, roles: Roles, book: Codebook) -> tuple[Plan, _Blo
     grid, columns = file.grid, roles.columns
     numeric = next(columns[role] for role in _EFFECTS if role in columns)
     wanted = conditions(file, columns.get("test"))
-    blocks = _Blocks({index: pl.Series(dtype=pl.String) for index in grid.having("{contrasts}")})
-    needed = sorted({*columns.values(), *wanted, *blocks.contrasts})
+    needed = sorted({*columns.values(), *wanted})
+    blocks, tests = _Blocks(), pl.Series(dtype=pl.String)
     reading = None
     # With ``ahead``, a second core parses the next block while this one is scored.
     for cells in ahead(grid.blocks(needed)):
@@ -115,17 +122,15 @@ def _read_blocks(file: Opened, roles: Roles, book: Codebook) -> tuple[Plan, _Blo
             continue
         if reading is None:
             reading = plan(file.study, roles, cells.head(_PLANNING_ROWS), file.notes)
-        for index, values in blocks.contrasts.items():
-            blocks.contrasts[index] = _with_new_values(values, cells[str(index)])
+        if "test" in columns and columns["test"] not in wanted:
+            tests.append(cells[str(columns["test"])].cast(pl.String).drop_nulls())
+            tests = tests.unique(maintain_order=True)
+            if len(tests) > 1:
+                raise TableError(choose_one(file, pl.DataFrame({str(columns["test"]): tests})))
         _add_block(blocks, cells, reading, book, reverse=file.study.reverse)
     if reading is None:
         raise nothing_selected(file)
     return reading, blocks
-
-
-def _with_new_values(values: pl.Series, cells: pl.Series) -> pl.Series:
-    more = cells.cast(pl.String).drop_nulls().unique(maintain_order=True)
-    return pl.concat([values, more]).unique(maintain_order=True).head(_CONTRAST_VALUES)
 
 
 # Which rows belong to the analysis
@@ -161,7 +166,7 @@ def select_rows(
 
     ``name`` is the column of names, and ``numeric`` is any column of numbers.
     """
-    labels = _no_names(len(cells)) if name is None else cells[str(name)].cast(pl.String)
+    labels = _written_names(cells, name).cast(pl.String)
     reason = all_used(len(cells))
     leave_out(reason, _repeated_headers(cells, list(file.grid.headers), numeric), Reason.HEADER)
     for code, (index, condition) in enumerate(wanted.items(), Reason.NOT_SELECTED):
@@ -182,8 +187,20 @@ def nothing_selected(file: Opened) -> TableError:
     return TableError(f"no row has {asked}; the first rows have {values}")
 
 
-def _no_names(rows: int) -> pl.Series:
-    return pl.repeat(None, rows, dtype=pl.String, eager=True)
+def choose_one(file: Opened, analyses: pl.DataFrame) -> str:
+    """Advice to select one analysis. Each row of ``analyses`` has the cells that set one apart."""
+    grid, columns = file.grid, [int(name) for name in analyses.columns]
+    chosen = {**file.where, **dict(zip(columns, analyses.row(0), strict=True))}
+    example = where_option({grid.headers[index]: value for index, value in chosen.items()})
+    values = analyses.select(pl.concat_str(pl.all(), separator=" / ")).to_series()
+    return (
+        f"column {' with '.join(map(grid.title, columns))} splits the rows into several analyses "
+        f"({distinct(values)}). Choose one, as with {example}"
+    )
+
+
+def _written_names(cells: pl.DataFrame, column: int | None) -> pl.Series:
+    return cells["row"].clear(len(cells)) if column is None else cells[str(column)]
 
 
 def _repeated_headers(cells: pl.DataFrame, headers: list[str], numeric: int) -> Mask:
@@ -241,7 +258,7 @@ def _identities(reading: Plan, block: pl.DataFrame, book: Codebook) -> dict[str,
     """The columns of the table that say which feature each row is."""
     roles = reading.roles
     cells = unpacked({role: block[str(index)] for role, index in roles.columns.items()})
-    label = names(cells["feature"]) if "feature" in cells else _no_names(len(block))
+    label = names(_written_names(block, roles.columns.get("feature")))
     name = comparable(label)
     columns: dict[str, object] = {"name": name}
     if name is not label:
@@ -250,6 +267,8 @@ def _identities(reading: Plan, block: pl.DataFrame, book: Codebook) -> dict[str,
         columns["locus"] = loci(cells["chromosome"], cells["position"], book)
     if "gene" in cells:
         columns["gene"] = comparable(names(cells["gene"])).fill_null("")
+    if "symbol" in cells:
+        columns["symbol"] = symbols(cells["symbol"], name)
     if "effect_allele" in cells:
         other_is_ref = roles.columns.get("other_allele") in roles.grid.having("ref")
         alleles = read_alleles(cells, _frequencies(reading, block), book, other_is_ref=other_is_ref)
@@ -274,14 +293,6 @@ def _are_many(faulty: int, rows: int) -> bool:
 
 
 # The whole file
-
-
-def _check_faults(faulty: int, rows: int, first_fault: str) -> None:
-    if _are_many(faulty, rows):
-        raise TableError(
-            f"{first_fault}. {faulty:,} of {rows:,} rows are faulty, which is too many for failed "
-            "fits"
-        )
 
 
 def _check_values(z: pl.Series, reading: Plan, file: Opened) -> None:
@@ -310,14 +321,6 @@ def _check_values(z: pl.Series, reading: Plan, file: Opened) -> None:
     )
 
 
-def _warn_of_signless(rows: int, notes: Notes) -> None:
-    if rows:
-        notes.warn(
-            f"In {rows:,} rows the estimate is rounded to no effect, although p is below 0.05. "
-            "They have no sign, and count as z = 0; give more digits."
-        )
-
-
 def warn_of_dates(labels: pl.Series, notes: Notes) -> None:
     """Warn of gene symbols that a spreadsheet has turned into dates."""
     if labels.head(_RSID_ROWS).str.starts_with("rs").any():
@@ -332,32 +335,6 @@ def warn_of_dates(labels: pl.Series, notes: Notes) -> None:
             "have turned gene symbols such as SEPT2 into them, and they will not match other "
             "files' names."
         )
-
-
-def _split_advice(roles: Roles, contrasts: Mapping[int, pl.Series]) -> str:
-    """Advice on a column that takes several values, and may be why features repeat."""
-    for index, values in contrasts.items():
-        if len(values) > 1:
-            return _choose_one(roles, index, values)
-    grid, name = roles.grid, roles.columns.get("feature")
-    if name is None or not grid.sample[str(name)].is_duplicated().any():
-        return ""
-    # No header explains the repeats. Look for a column with few values that tells them apart.
-    rows = len(grid.sample)
-    for index in set(range(len(grid.headers))) - {*roles.columns.values(), *contrasts}:
-        values = grid.sample[str(index)].unique(maintain_order=True)
-        if len(values) <= rows / 2 and grid.sample.n_unique([str(name), str(index)]) == rows:
-            as_gene = role_option("gene", grid.headers[index])
-            return f"{_choose_one(roles, index, values)}, or give {as_gene} if it holds genes"
-    return ""
-
-
-def _choose_one(roles: Roles, index: int, values: pl.Series) -> str:
-    example = where_option({roles.grid.headers[index]: values[0]})
-    return (
-        f"column {roles.grid.title(index)} splits the rows into several analyses "
-        f"({distinct(values)}). Choose one, as with {example}"
-    )
 
 
 def _how_it_was_read(file: Opened, reading: Plan) -> str:

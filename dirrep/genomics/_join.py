@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from ..base._types import Array
-from ..base._wording import listed, quoted
+from ..base._wording import counted, listed, quoted, spoken
 from ..tables._cells import Mask, distinct
 from ..tables._errors import TableError
 from ..tables._roles import role_option
-from ._align import Aligned, Alignment, Reference, align, explain_verdict, strand_warnings
+from ._align import Aligned, Alignment, align, explain_verdict, strand_warnings
 from ._catalogue import NO_PLACE, Placed, Places
 from ._checks import Checks, pair_warnings, run_checks, truncation_warnings
 from ._features import (
@@ -26,12 +26,11 @@ from ._features import (
 )
 from ._variants import Alleles, Codebook, chromosome_of, complement, labels_of, position_of
 
-_STRAY_RSIDS = 2  # this many can stand at other positions by mistake, and raise no warning
+_STRAY_ROWS = 2  # this many contradicted rows say nothing about the rest of their file
 _REPEAT_WARNINGS = {
     Reason.REPEATED: "the rows of repeated features were left out",
     Reason.COPY: "rows that repeat exactly were counted once",
 }
-_AMBIGUOUS = Reason.UNCLEAR_STRAND, Reason.CONTRADICTED_STRAND
 
 
 def join(
@@ -49,11 +48,12 @@ def join(
     described = _describe(catalogue, files, alignment, book)
     labels = described["labels"]
 
+    _check_contradictions(files, overlapping, labels)
     _check_overlap(files, overlapping, labels)
     checks = run_checks(names, z, alignment.frequencies if alignment else None)
     accounts, file_warnings = _accounts(files, alignment, z, labels, checks, same_strand)
     warnings = (
-        *_overlap_warnings(files, overlapping),
+        *_overlap_warnings(files, overlapping, labels),
         *file_warnings,
         *pair_warnings(checks, variants=alignment is not None),
     )
@@ -70,6 +70,7 @@ def join(
         warnings=warnings,
         checks=checks,
         effect_allele=described.pop("effect_allele", None),
+        _student=any(file.file.student for file in files),
         **described,
     )
 
@@ -151,27 +152,47 @@ def _describe(
         fields.setdefault("position", position)
         if labels.has_nulls():
             labels = labels.fill_null(chromosome + ":" + position.cast(pl.String))
-    if alignment:
-        fields |= _allele_names(Alleles.of(catalogue), alignment.reference, book)
+    if alignment:  # the alleles are written as in the study that is the variant's reference
+        variants, reference = Alleles.of(catalogue), alignment.reference
+        for name, ours, theirs in (
+            ("effect_allele", variants.effect, variants.other),
+            ("other_allele", variants.other, variants.effect),
+        ):
+            codes = np.where(reference.swapped, theirs, ours)
+            fields[name] = book.allele_names(np.where(reference.turned, complement(codes), codes))
     if "gene" in catalogue:
         fields["gene"] = catalogue["gene"]
         labels = labels + "|" + catalogue["gene"]
     return fields | {"labels": labels}
 
 
-def _allele_names(variants: Alleles, reference: Reference, book: Codebook) -> dict[str, pl.Series]:
-    """Each variant's alleles, as the study that is its reference writes them."""
-    codes = {
-        "effect_allele": np.where(reference.swapped, variants.other, variants.effect),
-        "other_allele": np.where(reference.swapped, variants.effect, variants.other),
-    }
-    return {
-        name: book.allele_names(np.where(reference.turned, complement(alleles), alleles))
-        for name, alleles in codes.items()
-    }
-
-
 # The overlap of the files
+
+
+def _check_contradictions(files: Sequence[Placed], overlapping: Mask, labels: pl.Series) -> None:
+    """Stop if more of a file's matches were contradicted than confirmed."""
+    for file in files:
+        allowed = max(file.confirmed, _STRAY_ROWS) if overlapping.any() else 0
+        if len(file.separated) <= allowed:
+            continue
+        advice = f"Choose other names with {role_option('feature')}"
+        roles = [each.file.roles for each in files]
+        if all("symbol" in each.columns for each in roles):
+            headers = list(dict.fromkeys(r.grid.headers[r.columns["symbol"]] for r in roles))
+            flags = " ".join(role_option("feature", header) for header in headers)
+            advice = f"To join by the symbols, give {spoken(flags, f'feature={headers}')}"
+        raise TableError(
+            f"{file.name}: {_contradiction(file, labels)}, so the files do not identify their "
+            f"features in the same way. {advice}. If the other column is wrong, remove it"
+        )
+
+
+def _contradiction(file: Placed, labels: pl.Series) -> str:
+    return (
+        f"in {counted(len(file.separated), 'row')}, the name or the position is that of another "
+        "file's feature, but the gene symbol, the chromosome or the variant's name is not "
+        f"({distinct(labels.gather(file.place[file.separated]))})"
+    )
 
 
 def _check_overlap(files: Sequence[Placed], overlapping: Mask, labels: pl.Series) -> None:
@@ -191,8 +212,8 @@ def _check_overlap(files: Sequence[Placed], overlapping: Mask, labels: pl.Series
     )
 
 
-def _overlap_warnings(files: Sequence[Placed], overlapping: Mask) -> list[str]:
-    """Warn of a file that shares no feature, or that is on another genome build."""
+def _overlap_warnings(files: Sequence[Placed], overlapping: Mask, labels: pl.Series) -> list[str]:
+    """Warn of a file that shares no feature, has contradicted rows, or is on another build."""
     warnings = []
     for file in files:
         if not _by_row(overlapping, file).any():
@@ -201,7 +222,9 @@ def _overlap_warnings(files: Sequence[Placed], overlapping: Mask) -> list[str]:
                 "their features alike, or choose the column of names with "
                 f"{role_option('feature')}."
             )
-        if file.moved > _STRAY_RSIDS:
+        if file.separated.size:
+            warnings.append(f"{file.name}: {_contradiction(file, labels)}. They were not joined.")
+        if file.moved:
             others = listed(other.name for other in files if other.build == 0)
             warnings.append(
                 f"{file.name}: it is on another genome build than {others}, since their "
@@ -233,7 +256,10 @@ def _accounts(
         notes = list(file.file.warnings)
         if aligned:
             notes += strand_warnings(file, aligned, same_strand)
-        notes += _repeat_warnings(account)
+        for reason, text in _REPEAT_WARNINGS.items():
+            repeats = account.dropped.filter(reason=REASON_TEXTS[reason])["feature"]
+            if len(repeats):
+                notes.append(f"{text} ({distinct(repeats)}).")
         if number in verdicts:
             remark, allele_warnings = explain_verdict(file, verdicts[number], certain, checks)
             account = replace(account, how=account.how + remark)
@@ -254,29 +280,18 @@ def _account(
         "used": placed.count(Reason.USED),
         "matched": int(np.count_nonzero(placed.used & _by_row(matched, placed))),
         "repeated": placed.count(Reason.REPEATED, Reason.COPY),
+        "separated": len(placed.separated),
     }
-    reasons = [Reason.REPEATED, Reason.COPY]
     if aligned:
         counts["flipped"] = int(np.count_nonzero(aligned.flipped))
         counts["other_strand"] = int(np.count_nonzero(aligned.other_strand))
-        counts["ambiguous"] = placed.count(*_AMBIGUOUS)
-        counts["mismatched"] = placed.count(Reason.MISMATCHED)
-        reasons += [Reason.MISMATCHED, *_AMBIGUOUS]
+        counts["ambiguous"] = placed.count(Reason.UNCLEAR_STRAND, Reason.CONTRADICTED_STRAND)
+        counts["mismatched"] = placed.count(Reason.MISMATCHED, Reason.UNDECIDED)
     counts.update(file.counts)
 
     # The rows that were left out while the file was read are in ``file.dropped`` already.
-    rows = np.flatnonzero(~placed.used)
-    rows = rows[np.isin(placed.reason[rows], reasons)]
+    rows = np.flatnonzero(placed.reason >= Reason.REPEATED)
     features = labels.gather(pl.Series(placed.place[rows]).replace(NO_PLACE, None))
     in_the_join = dropped_rows(pl.Series(placed.rows[rows]), features, placed.reason[rows])
     dropped = pl.concat([file.dropped, in_the_join])
     return file_account(placed.name, file.how, counts, file.study.path, dropped)
-
-
-def _repeat_warnings(account: FileAccount) -> list[str]:
-    warnings = []
-    for reason, text in _REPEAT_WARNINGS.items():
-        if REASON_TEXTS[reason] in account.skipped:
-            features = account.dropped.filter(reason=REASON_TEXTS[reason])["feature"]
-            warnings.append(f"{text} ({distinct(features)}).")
-    return warnings

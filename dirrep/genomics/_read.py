@@ -1,9 +1,11 @@
 """Read tables with one row per feature, given as arguments or in a manifest."""
 
+import io
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,12 +17,12 @@ from ..base._wording import listed, option, printable, quoted
 from ..tables._conventions import checked_scale
 from ..tables._errors import TableError, naming
 from ..tables._layouts import key
-from ..tables._roles import Roles, called, check_roles, role_option
+from ..tables._roles import Roles, called, check_roles, role_option, where_option
 from ..tables.files import MEGABYTE, Grid, Request, Source, open_grid, source_name
 from ._catalogue import Catalogue, Placed
-from ._columns import Opened, Settings, Study, open_study, study_roles
+from ._columns import Opened, Settings, Study, are_words, open_study, study_roles
 from ._features import Features, Reason
-from ._file import StudyFile, read_file
+from ._file import StudyFile, choose_one, read_file
 from ._join import join
 from ._matrix import read_matrix
 from ._variants import Codebook
@@ -35,6 +37,11 @@ _MANIFEST = "file", "name", "reverse", "scale", "where", *_FILE_OPTIONS, *FEATUR
 _MOST_MANIFEST_ROWS = 10_000  # a longer table is a file of results that was given by mistake
 _YES = "true", "yes", "y", "t", "1"
 _NO = "false", "no", "n", "f", "0", ""
+_FEW_REPEATS = 2  # one repeated feature does not stop the reading, however short the file is
+_MOST_SPLITTERS = 3  # columns that together set an analysis apart, such as trait, term and level
+_MOST_LEVELS = 20  # a column with more different numbers holds results, and not doses or times
+_SPLIT_SHARE = 0.9  # of the rows must be told apart; the rest may be repeated for other reasons
+_SPLIT_ROWS = 50_000  # rows that are enough to show which columns tell the repeats apart
 
 
 def read_features(
@@ -48,7 +55,7 @@ def read_features(
     encoding: str | None = None,
     decimal: str | None = None,
     progress: Callable[[str], object] | None = None,
-    **columns: str | Sequence[str],
+    **columns: str | Sequence[str] | None,
 ) -> Features:
     r"""Read one table per study and join them by feature, or read one matrix of z-scores.
 
@@ -79,7 +86,7 @@ def read_features(
     [[3.0, 2.0]]
     """
     check_roles(columns, FEATURE_ROLES)
-    choices = {role: [h] if isinstance(h, str) else list(h) for role, h in columns.items()}
+    choices = {role: [h] if isinstance(h, str) else list(h) for role, h in columns.items() if h}
     shared = Settings(choices, where or {}, checked_scale(scale))
     common = Study("", None, shared, sheet=sheet, encoding=encoding, decimal=decimal)
     files = []
@@ -215,11 +222,7 @@ def _manifest_study(cells: Mapping[str, str], folder: Path, common: Study) -> St
 
 
 def _parse_where(text: str) -> dict[str, object]:
-    """Read the conditions in a manifest's cell.
-
-    >>> _parse_where("arm=x; dose = 2")
-    {'arm': 'x', 'dose': '2'}
-    """
+    """Read the conditions in a manifest's cell, such as "arm=x; dose = 2"."""
     pairs = [part.partition("=") for part in text.split(";") if part.strip()]
     if not all(equals for _, equals, _ in pairs):
         raise TableError(f"where must be written as COLUMN=VALUE, not {quoted(text)}")
@@ -234,32 +237,35 @@ def _all_roles(files: Sequence[Opened]) -> list[Roles]:
     roles = []
     for file in files:
         with naming(file.study.name):
-            roles.append(study_roles(file))
+            roles.append(_settled(study_roles(file)))
     if all("effect_allele" in each.columns and _has_any(each, "gene", "gene_id") for each in roles):
         roles = [
             each.changed(gene=each.candidates.get("gene") or each.candidates["gene_id"])
             for each in roles
         ]
-    _check_alike([file.study.name for file in files], roles)
+    aligned = [_has_any(each, "effect_allele", "packed") for each in roles]
+    if any(aligned) and not all(aligned):
+        lacking = (file.study.name for file, has in zip(files, aligned, strict=True) if not has)
+        raise TableError(
+            f"{listed(lacking)}: no allele columns were found, so it cannot be aligned with "
+            f"{files[aligned.index(True)].study.name}; name the column with "
+            f"{role_option('effect_allele')}"
+        )
     return roles
+
+
+def _settled(roles: Roles) -> Roles:
+    """Stop if a role has two columns. Add the gene symbols, unless they only annotate variants."""
+    for role in FEATURE_ROLES:
+        roles.needed(role)
+    if _has_any(roles, "effect_allele", "packed", "gene"):
+        return roles
+    found = roles.grid.having("{symbols}") + roles.grid.having("{annotations}")
+    return roles.changed(symbol=[i for i in found if i != roles.columns.get("feature")][:1])
 
 
 def _has_any(roles: Roles, *wanted: str) -> bool:
     return any(role in roles.columns for role in wanted)
-
-
-def _check_alike(names: Sequence[str], roles: Sequence[Roles]) -> None:
-    """Either all files have alleles or none has, and the same goes for genes."""
-    for wanted, lack in (
-        (("effect_allele", "packed"), "no allele columns were found"),
-        (("gene",), "no column pairs its variants with genes"),
-    ):
-        have = [name for name, each in zip(names, roles, strict=True) if _has_any(each, *wanted)]
-        if 0 < len(have) < len(names):
-            raise TableError(
-                f"{listed(name for name in names if name not in have)}: {lack}, so it cannot be "
-                f"aligned with {have[0]}; name the column with {role_option(wanted[0])}"
-            )
 
 
 def _reading_order(roles: Roles) -> tuple[bool, bool]:
@@ -291,22 +297,92 @@ def _read_and_place(
     order = sorted(range(len(files)), key=lambda number: _reading_order(roles[number]))
     catalogue = Catalogue()
     placed = {}
+    paired = all("gene" in each.columns for each in roles)
+    genes: set[str] = set()
     # With ``ahead``, a second core reads the next file while this one is placed.
     tables = ahead(map(read, order))
     for number in order:
         table, file = next(tables)
-        placed[number] = catalogue.add(table, file, book.lengths())
-        del table  # frees its memory before the next is waited for
-        _check_repeats(placed[number])
+        with naming(file.study.name):
+            if "gene" in table and not paired:
+                genes.update(table.drop_in_place("gene").unique())
+                if len(genes) > 1:
+                    raise _several_genes(files[number], roles[number].columns["gene"])
+            placed[number] = catalogue.add(table, file, book.lengths())
+            del table  # frees its memory before the next is waited for
+            _check_repeats(files[number], placed[number])
         if progress:
             progress(file.study.name)
     return [placed[number] for number in range(len(files))], catalogue.table
 
 
-def _check_repeats(placed: Placed) -> None:
-    """Stop if most rows are repeats, and either a column explains that or no row is left."""
-    file = placed.file
+def _several_genes(file: Opened, column: int) -> TableError:
+    """The error for files of several genes, which cannot be joined to a file that names none."""
+    genes = file.grid.sample[str(column)].drop_nulls()
+    example = where_option({file.grid.headers[column]: genes.first()})
+    return TableError(
+        "the files have results for several genes, but in one of them no column pairs its variants "
+        f"with genes. Name that column with {role_option('gene')}, or choose the same gene in "
+        f"every other file, as with {example}"
+    )
+
+
+# Files with several rows per feature
+
+
+def _check_repeats(file: Opened, placed: Placed) -> None:
+    """Stop if most rows are repeats, and say how to select one analysis."""
     repeated, used = placed.count(Reason.REPEATED), placed.count(Reason.USED)
-    if repeated > used and (file.split_advice or not used):
-        advice = file.split_advice or f"name the features with {role_option('feature')}"
-        raise TableError(f"{file.study.name}: most features are repeated; {advice}")
+    if repeated <= used or (used and repeated <= _FEW_REPEATS):
+        return
+    analyses = _analyses(_spare_cells(file, placed))
+    advice = f"name the features with {role_option('feature')}, or keep one row for each"
+    if analyses is not None:
+        advice = choose_one(file, analyses)
+        if analyses.width == 1:
+            as_gene = role_option("gene", file.grid.headers[int(analyses.columns[0])])
+            advice += f", or give {as_gene} if it holds genes"
+    raise TableError(f"most features are repeated; {advice}")
+
+
+def _spare_cells(file: Opened, placed: Placed) -> pl.DataFrame:
+    """For some features' rows: the "place", and the cells that may name an analysis.
+
+    The file is read again if it can be, since its first rows may all be of one analysis.
+    """
+    grid, source, path = file.grid, file.study.source, file.study.path
+    spare = [
+        index
+        for index in sorted(placed.file.roles.spare)
+        if are_words(grid.sample[str(index)]) or grid.sample[str(index)].n_unique() <= _MOST_LEVELS
+    ]
+    rereadable = path.is_file() if path else not hasattr(source, "read")
+    if isinstance(source, io.IOBase) and source.seekable():
+        source.seek(0)
+        rereadable = True
+    blocks = open_study(file.study).grid.blocks(spare) if rereadable and spare else [grid.sample]
+    rows = pl.DataFrame({"row": placed.rows, "place": placed.place})
+    rows = rows.filter(pl.col("place") % (1 + len(rows) // _SPLIT_ROWS) == 0)
+    cells = pl.concat(block.join(rows, "row", maintain_order="left") for block in blocks)
+    return cells.select("place", pl.col(map(str, spare)).cast(pl.String).fill_null(""))
+
+
+def _analyses(cells: pl.DataFrame) -> pl.DataFrame | None:
+    """The values of the columns that tell a feature's rows apart, with the largest analysis first.
+
+    Of several such sets of columns, the one that leaves the most features is taken.
+    """
+    features = cells["place"].n_unique()
+    varying = [name for name in cells.columns[1:] if cells.n_unique(["place", name]) > features]
+    best, most = None, 1
+    for count in range(1, _MOST_SPLITTERS + 1):
+        for columns in combinations(varying, count):
+            if cells.n_unique(["place", *columns]) < _SPLIT_SHARE * len(cells):
+                continue
+            groups = cells.group_by(columns, maintain_order=True)
+            sizes = groups.agg(rows=pl.len(), features=pl.col("place").n_unique())
+            sizes = sizes.sort("rows", descending=True, maintain_order=True)
+            rows, kept = sizes.select("rows", "features").row(0)
+            if kept > most and kept >= _SPLIT_SHARE * rows:
+                best, most = sizes.select(columns), kept
+    return best

@@ -2,6 +2,7 @@
 
 A site is a position or a name, and can have several variants. An indel is an insertion or a
 deletion. An A/T or C/G variant is palindromic: it has the same two letters on both strands.
+A mask is a gene's rare variants, which are tested together and written like one variant.
 """
 
 import re
@@ -12,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..tables._cells import Mask
+from ..tables._cells import Mask, holds
 from ..tables._layouts import MISSING
 
 Codes = NDArray[np.int32]
@@ -26,18 +27,21 @@ PACKED_NAME = (
 )
 _NO_NAME = [".", "NA", "#NA", "#N/A", "N/A", "nan", "NaN"]
 _ABSENT = {spelling.upper() for spelling in MISSING} - {"-"}
-_SAMPLED_NAMES = 1000  # names, evenly spaced, that show whether any needs to be shortened
-_RSID_BYTES = 12  # "rs" and ten digits; a longer name may be a list of rsIDs
-_SAMPLED_LONG_NAMES = 20_000  # such lists can be rare, so more of the long names are looked at
+#: An allele is a letter, a sequence or a code such as <CN0>. Any other word stands for a mask.
+_REAL_ALLELE = r"^(.?|[ACGTN,]+|[<!].*)$"
+#: These identifiers mean one feature in every file, whatever gene it is annotated with.
+_ACCESSION = r"^(ENS[A-Z]*|rs|cg|ILMN_)\d|_at$"
+_NO_SYMBOL = r"^(ENS[A-Z]*\d|[^A-Z])|\w \w"  # an Ensembl identifier, a number or a description
 
 #: The alleles with fixed codes. The order of the bases is what ``complement`` relies on.
 _ALLELES = "A", "C", "G", "T", "I", "D", "-", ""
 _A, _C, _G, _T, INSERTION, DELETION, GAP, UNKNOWN = range(len(_ALLELES))
 _SPELLINGS = {"1": "A", "2": "C", "3": "G", "4": "T", "INS": "I", "DEL": "D", "0": ""}
+_MINUS = "-", "−", "-1", "r", "rev", "reverse", "minus"
 
 #: A numbered chromosome's code is its number, of up to three digits. The others lie above those.
 _X, _Y, _MT = 1001, 1002, 1003
-_OTHER_CHROMOSOMES = 2000
+OTHER_CHROMOSOMES = 2000
 _CHROMOSOMES = {"": 0, "X": _X, "Y": _Y, "MT": _MT}
 _SYNONYMS = {"XY": "X", "PAR": "X", "PAR1": "X", "PAR2": "X", "M": "MT"}
 _AUTOSOMES = 22  # in humans
@@ -72,18 +76,20 @@ def names(column: pl.Series) -> pl.Series:
 def comparable(labels: pl.Series) -> pl.Series:
     """The names without an Ensembl version, or without whatever follows the first rsID.
 
-    If a sample shows nothing to remove, the same series is returned.
-
     >>> comparable(pl.Series(["rs1,rs9", "RS2"])).to_list()
     ['rs1', 'rs2']
     """
-    sample = labels.gather_every(1 + len(labels) // _SAMPLED_NAMES)
-    if sample.str.starts_with("ENS").any():
-        return labels.str.replace(r"^(ENS[A-Z]*\d{6,})\.\d+(_\d+)?", "${1}")
-    long = labels.filter(labels.str.len_bytes() > _RSID_BYTES).head(_SAMPLED_LONG_NAMES)
-    if pl.concat([sample, long]).str.contains(r"^(rs\d+[,;:]|RS\d)").any():
-        return labels.str.replace(r"(?i)^rs(\d+)([,;:].*)?$", "rs${1}")
+    if labels.str.starts_with("ENS").any():
+        labels = labels.str.replace(r"^(ENS[A-Z]*\d{6,})\.\d+(_\d+)?", "${1}")
+    if holds(labels, r"^(rs[0-9]+[,;:]|RS[0-9])").any():
+        labels = labels.str.replace(r"(?i)^rs(\d+)([,;:].*)?$", "rs${1}")
     return labels
+
+
+def symbols(column: pl.Series, name: pl.Series) -> pl.Series:
+    """The gene symbols in capitals, with null where they cannot show that a name is wrong."""
+    text = names(column).str.to_uppercase()
+    return text.set(pl.Series(holds(text, _NO_SYMBOL) | holds(name, _ACCESSION)), None)
 
 
 def labels_of(table: pl.DataFrame) -> pl.Series:
@@ -128,7 +134,7 @@ class Codebook:
         if re.fullmatch(r"[0-9]{1,3}", name):
             return int(name)
         name = "" if name in _ABSENT else _SYNONYMS.get(name, name)
-        return self._chromosomes.setdefault(name, _OTHER_CHROMOSOMES + len(self._chromosomes))
+        return self._chromosomes.setdefault(name, OTHER_CHROMOSOMES + len(self._chromosomes))
 
     def lengths(self) -> Codes:
         """The length of each allele, by code. An insertion counts as longer than a deletion."""
@@ -137,6 +143,9 @@ class Codebook:
         lengths[INSERTION] = 2
         lengths[GAP] = 0
         return lengths
+
+    def are_masks(self, codes: Codes) -> Mask:
+        return ~holds(pl.Series(list(self._alleles)), _REAL_ALLELE)[codes]
 
     def allele_names(self, codes: Codes) -> pl.Series:
         return pl.Series([name or None for name in self._alleles], dtype=pl.String).gather(codes)
@@ -154,7 +163,7 @@ def coded(text: pl.Series, code: Callable[[str], int]) -> Codes:
     which would otherwise take much of the time that reading a file takes.
     """
     text = text.cast(pl.String)
-    if not text.has_nulls() and (text == text.first()).all():
+    if len(text) and not text.has_nulls() and (text == text.first()).all():
         return np.full(len(text), code(str(text.first())), np.int32)
     # A cell that is not exactly one byte long becomes 0 here.
     letters = text.cast(pl.Binary).bin.reinterpret(dtype=pl.UInt8).fill_null(0).to_numpy()
@@ -294,31 +303,16 @@ def read_alleles(
     if "counted_allele" in codes:
         frequency = np.where(codes["counted_allele"] == effect, frequency, 1 - frequency)
 
-    _spell_out_reference(effect, other, book)
-    if "strand" in cells:
-        _turn_to_forward(effect, other, cells["strand"], book)
-    return Alleles(effect, other, side.astype(np.int8), frequency.astype(np.float32))
-
-
-def _spell_out_reference(effect: Codes, other: Codes, book: Codebook) -> None:
-    """Change R/I to D/I, and R/D to I/D, in place. R stands for the reference allele."""
-    for ours, theirs in (effect, other), (other, effect):
+    for ours, theirs in (effect, other), (other, effect):  # in R/I and R/D, R is the reference
         rows = np.flatnonzero(ours == book.allele("R"))
         ours[rows[theirs[rows] == INSERTION]] = DELETION
         ours[rows[theirs[rows] == DELETION]] = INSERTION
-
-
-def _turn_to_forward(effect: Codes, other: Codes, strand: pl.Series, book: Codebook) -> None:
-    """Change the alleles of the rows on the minus strand, in place."""
-    minus = coded(strand, _is_minus).astype(bool)
-    if minus.any():
-        for codes in effect, other:
-            written = book.allele_names(codes[minus])
-            codes[minus] = coded(written, lambda name: book.allele(name, turned=True))
-
-
-def _is_minus(strand: str) -> bool:
-    return strand.lower() in ("-", "−", "-1", "r", "rev", "reverse", "minus")
+    if "strand" in cells:
+        minus = coded(cells["strand"], lambda cell: cell.lower() in _MINUS).astype(bool)
+        for alleles in effect, other:
+            written = book.allele_names(alleles[minus])
+            alleles[minus] = coded(written, lambda name: book.allele(name, turned=True))
+    return Alleles(effect, other, side.astype(np.int8), frequency.astype(np.float32))
 
 
 # The alleles of two files
