@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import suppress
@@ -146,7 +147,9 @@ def _screen(args: Namespace) -> int:
             write_dropped(args.dropped, features)
 
         bar.set_description_str("testing")
-        result = screen(features.z, **given(args, "procedure", *TEST_OPTIONS))
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+            result = screen(features, **given(args, "procedure", *TEST_OPTIONS))
+        tell("warning", (str(each.message) for each in caught))
         if not result.tested:
             check_testable(features, args.r)
         bar.update()
