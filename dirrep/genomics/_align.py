@@ -8,10 +8,10 @@ Before that, the other files may settle the effect allele of a file whose header
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from ..base._types import Array
@@ -20,7 +20,7 @@ from ..tables._cells import Mask
 from ..tables._layouts import fits
 from ..tables._roles import Roles, role_option
 from ._catalogue import Placed
-from ._checks import SAMPLED, Checks
+from ._checks import SAMPLED, strong_z
 from ._columns import is_open
 from ._features import Reason, leave_out
 from ._variants import Alleles
@@ -31,11 +31,13 @@ _STRAY_SHARE = 0.01  # if no more of the variants are on a strand, the file does
 _CONFIRMING_SHARE = 0.9  # of frequencies, or of strong effects, must agree; the rest may be noise
 _FEWEST_FREQUENCIES = 3  # fewer could agree by chance
 _FEWEST_STRONG_EFFECTS = 10  # likewise, and true effects can differ between studies
+_FEWEST_FOR_MINOR = 20  # frequencies; with this many, it is hardly chance if none is above 1/2
 _NO_OWNER = -1
 
-#: What the other files' frequencies say of an effect allele that the header leaves open. With
-#: "other", it is the other column. With "contradicted", it seems so, but the layout forbids that.
-Verdict = Literal["confirmed", "other", "contradicted", "unknown"]
+#: What the other files say of an effect allele that the header leaves open. Their frequencies, or
+#: their strong effects, may confirm it. With "other", the frequencies show it to be the other
+#: column. With "contradicted" they suggest that too, but the layout or the strong effects do not.
+Verdict = Literal["frequencies", "strong effects", "other", "contradicted", "unknown"]
 
 
 class Reference(NamedTuple):
@@ -66,6 +68,7 @@ class Aligned(NamedTuple):
 
     flipped: Mask  #: The sign of z must change.
     other_strand: Mask
+    minor: bool  #: The file's frequencies are the minor allele's, and were not used.
 
 
 class Alignment(NamedTuple):
@@ -82,24 +85,49 @@ def align(files: Sequence[Placed], variants: Alleles, shared: Mask, same_strand:
 
     ``variants`` are the catalogue's, and ``shared`` marks those that several files use.
     """
+    minor = [_has_minor_frequencies(file) for file in files]
+    for file in compress(files, minor):
+        file.frequency = np.full_like(file.frequency, np.nan)
     frequencies = _sampled_frequencies(files, variants)
-    verdicts = _judge_open_alleles(files, frequencies)
+    verdicts = _judge_open_alleles(files, frequencies, variants)
     for number, verdict in verdicts.items():
+        file = files[number]
         if verdict == "other":
-            files[number].swapped = ~files[number].swapped
+            file.swapped = ~file.swapped
             frequencies[number] = 1 - frequencies[number]
+        elif verdict == "contradicted":
+            file.frequency = np.full_like(file.frequency, np.nan)
 
     one_strand = _report_one_strand(files) | same_strand
     palindromic, shows_strand = variants.palindromic & shared, variants.shows_strand
     reference = Reference.empty(len(shared))
-    aligned = [
-        _align_file(number, file, reference, one_strand[number], palindromic, shows_strand)
-        for number, file in enumerate(files)
-    ]
+    aligned = []
+    for number, file in enumerate(files):
+        flipped, other_strand = _align_file(
+            number, file, reference, one_strand[number], palindromic, shows_strand
+        )
+        aligned.append(Aligned(flipped, other_strand, minor[number]))
     return Alignment(reference, aligned, frequencies, verdicts)
 
 
 # Strands
+
+
+def _has_minor_frequencies(file: Placed) -> bool:
+    """Whether the frequencies may be the minor allele's, whichever allele that is.
+
+    They may if none of many is above 1/2, or if the header says so and the values allow it.
+    """
+    roles = file.file.roles
+    column = roles.columns.get("frequency")
+    if column is None or (roles.layout.own_frequencies and "frequency" not in roles.named):
+        return False
+    known = file.frequency[~np.isnan(file.frequency)]
+    if "counted_allele" in roles.columns:  # the user exchanged the alleles
+        known = 1 - known
+    if fits(roles.grid.headers[column], "{minor_frequencies}"):
+        return not (known > 0.5 + CLEAR_MARGIN).any()
+    return len(known) >= _FEWEST_FOR_MINOR and not (known > 0.5).any()
 
 
 def _report_one_strand(files: Sequence[Placed]) -> Mask:
@@ -121,10 +149,11 @@ def _align_file(
     one_strand: Mask,
     palindromic: Mask,
     shows_strand: Mask,
-) -> Aligned:
+) -> tuple[Mask, Mask]:
     """Align one file to those before it, and make it the reference for its other variants.
 
     ``one_strand`` marks the files that are known to report the same strand as this one.
+    Returns the rows that are flipped, and those that are on the other strand.
     """
     place = file.place
     owner = reference.owner[place]
@@ -144,7 +173,7 @@ def _align_file(
     evidence = file.used & (owner != _NO_OWNER) & shows_strand[place]
     contradicted = _on_unused_strand(by_frequency, evidence, other_strand, owner, len(one_strand))
     leave_out(file.reason, contradicted, Reason.CONTRADICTED_STRAND)
-    return Aligned(flipped & file.used, other_strand & file.used)
+    return flipped & file.used, other_strand & file.used
 
 
 def _sort_palindromes(
@@ -181,6 +210,12 @@ def strand_warnings(file: Placed, aligned: Aligned, same_strand: bool) -> list[s
     """Warn where the variants contradict each other or the user about the strand."""
     strand = option("same_strand", True)
     warnings = []
+    if aligned.minor and (count := file.count(Reason.UNCLEAR_STRAND)):
+        warnings.append(
+            "its frequencies seem to be the minor allele's, which cannot align A/T and C/G "
+            f"variants, so those were left out ({count:,}). If all files report one strand, give "
+            f"{strand}."
+        )
     if count := file.count(Reason.CONTRADICTED_STRAND):
         warnings.append(
             f"the frequencies of some A/T or C/G variants ({count:,}) suggest another strand than "
@@ -210,66 +245,70 @@ def _sampled_frequencies(files: Sequence[Placed], variants: Alleles) -> Array:
     return sample[:, ~palindromic]
 
 
-def _judge_open_alleles(files: Sequence[Placed], frequencies: Array) -> dict[int, Verdict]:
-    """Compare each open file with the others, on whether each allele is the common one."""
+def _strong_signs(files: Sequence[Placed], variants: Alleles) -> NDArray[np.int8]:
+    """Each file's signs for the catalogue's effect allele, or 0 where the effect is not strong."""
+    signs = np.zeros((len(files), len(variants.effect)), np.int8)
+    cut = strong_z(len(variants.effect))
+    for values, file in zip(signs, files, strict=True):
+        rows = np.flatnonzero(file.used & (np.abs(file.z) > cut))
+        values[file.place[rows]] = np.where(file.swapped[rows], -1, 1) * np.sign(file.z[rows])
+    return signs[:, signs.any(axis=0) & ~variants.palindromic]
+
+
+def _judge_open_alleles(
+    files: Sequence[Placed], frequencies: Array, variants: Alleles
+) -> dict[int, Verdict]:
+    """Compare each open file with the others, on which allele is common and which raises z."""
     open_files = [number for number, each in enumerate(files) if is_open(each.file.roles)]
+    if not open_files:
+        return {}
+
+    def votes(sides: NDArray[np.number]) -> NDArray[np.number]:
+        """1 where a file is on the same side as those that are not open, -1 where not, or 0."""
+        return np.asarray(sides * np.sign(np.delete(sides, open_files, axis=0).sum(axis=0)))
+
     distance = frequencies - 0.5
-    sides = np.where(np.abs(distance) > CLEAR_MARGIN, np.sign(distance), 0)
-    consensus = np.sign(np.delete(sides, open_files, axis=0).sum(axis=0))
+    by_frequency = votes(np.where(np.abs(distance) > CLEAR_MARGIN, np.sign(distance), 0))
+    by_effect = votes(_strong_signs(files, variants))
     return {
-        number: _verdict(files[number].file.roles, sides[number] * consensus)
+        number: _verdict(files[number].file.roles, by_frequency[number], by_effect[number])
         for number in open_files
     }
 
 
-def _verdict(roles: Roles, votes: Array) -> Verdict:
-    """A vote is 1 where a frequency agrees with the other files, -1 where it does not, or 0.
-
-    Only a header such as FRQ counts, which is of the effect allele whichever column that is.
-    """
-    column, voters = roles.columns.get("frequency"), np.count_nonzero(votes)
-    if column is None or not fits(roles.grid.headers[column], "{effect_frequencies}"):
-        return "unknown"
-    if voters < _FEWEST_FREQUENCIES:
-        return "unknown"
-    if np.count_nonzero(votes > 0) >= _CONFIRMING_SHARE * voters:
-        return "confirmed"
-    if np.count_nonzero(votes < 0) >= _CONFIRMING_SHARE * voters:
-        return "other" if roles.layout.open_allele == "either" else "contradicted"
-    return "unknown"
+def _confirm(votes: NDArray[np.number], fewest: int) -> bool:
+    voters = np.count_nonzero(votes)
+    return bool(voters >= fewest and np.count_nonzero(votes > 0) >= _CONFIRMING_SHARE * voters)
 
 
-def explain_verdict(
-    file: Placed, verdict: Verdict, certain: Sequence[str], checks: Checks
-) -> tuple[str, list[str]]:
-    """What to add to the account of an open file, and what to warn of.
+def _verdict(
+    roles: Roles, by_frequency: NDArray[np.number], by_effect: NDArray[np.number]
+) -> Verdict:
+    """Frequencies count only under a header such as FRQ, which follows the effect allele."""
+    if roles.columns.get("frequency") in roles.grid.having("{effect_frequencies}"):
+        if _confirm(by_frequency, _FEWEST_FREQUENCIES):
+            return "frequencies"
+        if _confirm(-by_frequency, _FEWEST_FREQUENCIES):
+            may_be_other = roles.layout.open_allele == "either" and by_effect.sum() <= 0
+            return "other" if may_be_other else "contradicted"
+    return "strong effects" if _confirm(by_effect, _FEWEST_STRONG_EFFECTS) else "unknown"
 
-    ``certain`` names the studies whose effect allele is not open.
-    """
+
+def explain_verdict(file: Placed, verdict: Verdict) -> tuple[str, list[str]]:
+    """What to add to the account of an open file, and what to warn of."""
+    if verdict in ("frequencies", "strong effects"):
+        return f" The other files' {verdict} confirm that allele.", []
     grid, columns = file.file.roles.grid, file.file.roles.columns
     effect = grid.title(columns["effect_allele"])
-    other = grid.title(columns.get("other_allele", columns.get("ref", 0)))
+    other = grid.title(columns["other_allele" if "other_allele" in columns else "ref"])
     advice = f"Name it with {role_option('effect_allele')}, or in a {option('manifest')}."
     if verdict == "other":
         found = f"its frequencies match the other files' only if the effect allele is {other}"
         warning = f"{found}, so its signs are for that allele and not for {effect}. {advice}"
         return f" But {found}, so that was used.", [warning]
-    if verdict == "confirmed":
-        return " The other files' frequencies confirm that allele.", []
-    if verdict == "unknown" and _strong_effects_agree(file.name, certain, checks):
-        return " The other files' strong effects confirm that allele.", []
     support = "nothing confirms it" if verdict == "unknown" else "its frequencies speak against it"
     warning = (
         f"{effect} was taken as the effect allele, but {support}. Some programs use {other}, and "
         f"every sign would then be reversed. {advice}"
     )
     return "", [warning]
-
-
-def _strong_effects_agree(name: str, others: Sequence[str], checks: Checks) -> bool:
-    pairs = checks.pairs.filter(
-        pl.any_horizontal(pl.col("first", "second") == name),
-        pl.any_horizontal(pl.col("first", "second").is_in(others)),
-        pl.col("strong") >= _FEWEST_STRONG_EFFECTS,
-    )
-    return not pairs.is_empty() and (pairs["sign_agreement"] >= _CONFIRMING_SHARE).all()

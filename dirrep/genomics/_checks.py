@@ -4,7 +4,7 @@ Throughout, a matrix of z-scores or of frequencies has one row per study.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import special
 
 from ..base._types import Array
 from ..base._wording import listed, option
-from ..tables._cells import Mask
+from ..tables._cells import Mask, holds
 
 # What is measured.
 SAMPLED = 100_000  # features, evenly spaced, which give a correlation to about 0.003
@@ -34,6 +34,11 @@ _OPPOSED_SHARE = 0.25  # halfway between unrelated signs and reversed ones
 _OPPOSED_Z = 2.6  # the sign test then has a two-sided p-value below 0.01
 _CORRELATION_ERRORS = 4.5  # standard errors, so that chance rarely passes even among many pairs
 _LEAST_CORRELATION = 0.07  # a smaller one is common for a polygenic trait
+_VARIANT_NAME = r"(?i)^(rs\d+|(chr)?(\d+|x)[:_]\d+($|[:_][a-z]))"
+_REGION = 1_000_000  # base pairs, beyond which there is little linkage
+_FEWEST_REGIONS = 50  # in fewer, linkage alone can correlate two independent studies
+_MOST_IN_REGION = 20_000  # variants; one region rarely has more
+_LINKED = 0.1  # the correlation between the sizes of neighbouring z-scores that shows linkage
 _LOW_OVERLAP = 0.25  # files on one build with one kind of name usually share much more
 _FEWEST_FOR_OVERLAP = 50  # features; a shorter list may have been picked by hand
 _Z_OF_TEN_PERCENT = 1.64  # the z-score of a two-sided p-value of 0.1
@@ -52,15 +57,25 @@ class Checks(NamedTuple):
             ``frequencies`` that are clear of it in both. ``sign_agreement`` is among the effects
             that are ``strong`` in both, and ``null_correlation`` among the ``nulls``, which are
             within ±2 in both; ``null_error`` is its standard error. ``identical`` says that the
-            z-scores have the same sizes.
+            z-scores have the same sizes. ``overlapping`` says that the null correlation was warned
+            of, as a sign of shared participants; that is done only for genome-wide variants.
     """
 
     studies: pl.DataFrame
     pairs: pl.DataFrame
 
 
-def run_checks(names: Sequence[str], z: Array, frequency: Array | None) -> Checks:
-    """Measure each study and each pair. ``frequency`` may be for any sample of the features."""
+def run_checks(
+    names: Sequence[str],
+    z: Array,
+    frequency: Array | None,
+    features: Mapping[str, pl.Series] | None = None,
+) -> Checks:
+    """Measure each study and each pair.
+
+    ``frequency`` may be for any sample of the features. ``features`` has their "labels", and any
+    other fields of ``Features`` that describe them.
+    """
     present = ~np.isnan(z)
     counts = present.sum(axis=1)
     in_several = present.sum(axis=0, dtype=np.uint16) > 1
@@ -75,7 +90,27 @@ def run_checks(names: Sequence[str], z: Array, frequency: Array | None) -> Check
     # A single study has no pairs, and so gives an empty table with the right columns.
     compared = len(z) if len(z) <= _MOST_STUDIES and present.size else 1
     pairs = _pair_table(names[:compared], z[:compared], frequency[:compared], present[:compared])
+    allowed = (_CORRELATION_ERRORS * pl.col("null_error")).clip(lower_bound=_LEAST_CORRELATION)
+    correlated = (pl.col("null_correlation").abs() > allowed) & ~pl.col("identical")
+    genome_wide = features is not None and _are_genome_wide_variants(features, z)
+    pairs = pairs.with_columns(overlapping=correlated.fill_null(False) & genome_wide)
     return Checks(pl.DataFrame(studies, nan_to_null=True), pairs)
+
+
+def _are_genome_wide_variants(features: Mapping[str, pl.Series], z: Array) -> bool:
+    """Only then are the null z-scores of independent studies uncorrelated.
+
+    Genes are expressed together, and the variants of one region are in linkage.
+    """
+    sample = pl.DataFrame(dict(features)).gather_every(1 + z.shape[1] // _MOST_IN_REGION)
+    if "effect_allele" not in sample and holds(sample["labels"], _VARIANT_NAME).mean() < 0.5:
+        return False
+    if "position" in sample and sample["position"].count() > len(sample) / 2:
+        return sample.n_unique(["chromosome", pl.col("position") // _REGION]) >= _FEWEST_REGIONS
+    if z.shape[1] > _MOST_IN_REGION:
+        return True
+    sizes = np.abs(z[0][np.isfinite(z[0])])
+    return len(sizes) >= _FEWEST and bool(np.corrcoef(sizes[1:], sizes[:-1])[0, 1] < _LINKED)
 
 
 def _inflation(z: Array, count: int) -> float:
@@ -128,10 +163,15 @@ def _agreement(values: Array, cut: float) -> tuple[Array, Array]:
     return count, (1 + signs @ signs.T / count) / 2
 
 
+def strong_z(features: int) -> float:
+    """The z-score beyond which an effect counts as strong, among this many features."""
+    p_in_each = np.sqrt(_CHANCE_OF_STRONG / features)
+    return max(_LEAST_STRONG_Z, float(-special.ndtri(p_in_each / 2)))
+
+
 def _agreement_of_strong(z: Array) -> tuple[Array, Array]:
-    """The same for strong effects. These are rare, so all features are searched for them."""
-    p_in_each = np.sqrt(_CHANCE_OF_STRONG / z.shape[1])
-    cut = max(_LEAST_STRONG_Z, -special.ndtri(p_in_each / 2))
+    """The agreement of strong effects. These are rare, so all features are searched for them."""
+    cut = strong_z(z.shape[1])
     strong_in = np.sum([np.abs(row) > cut for row in z], axis=0, dtype=np.uint8)
     return _agreement(z[:, strong_in > 1], cut)
 
@@ -194,7 +234,6 @@ def pair_warnings(checks: Checks, *, variants: bool) -> list[str]:
 def _rules(checks: Checks, *, variants: bool) -> list[_Rule]:
     sizes = dict(checks.studies.select("study", "features").rows())
     smaller = pl.min_horizontal(pl.col(side).replace_strict(sizes) for side in ("first", "second"))
-    allowed = (_CORRELATION_ERRORS * pl.col("null_error")).clip(lower_bound=_LEAST_CORRELATION)
     allele_and = f"{option('effect_allele')} and " if variants else ""
     build_or = "be on another genome build, or " if variants else ""
     return [
@@ -219,7 +258,7 @@ def _rules(checks: Checks, *, variants: bool) -> list[_Rule]:
             f"Check {option('effect_allele')} and {option('frequency')}.",
         ),
         _Rule(
-            (pl.col("null_correlation").abs() > allowed) & ~pl.col("identical"),
+            pl.col("overlapping"),
             "null_correlation",
             "its null z-scores are correlated with those of {others} ({value:.2f}). That can mean "
             "shared participants, or a very polygenic trait. If participants are shared, the "

@@ -13,7 +13,7 @@ import polars as pl
 from ..base._wording import option
 from ..tables._cells import holds, present
 from ..tables._errors import Notes, TableError
-from ..tables._layouts import fits, known_headers
+from ..tables._layouts import fits, key, known_headers
 from ..tables._readings import check_route
 from ..tables._roles import Roles, assign, called, named_columns, one_called, recognise, role_option
 from ..tables.files import MEGABYTE, Grid, Request, Source, is_number, open_grid
@@ -24,7 +24,7 @@ _ROUTES = "se", "variance", "interval", "z", "t", "sides", "p", "log10p"
 #: A column with one of these roles is passed over if it is empty and another will do.
 _REPLACEABLE = "estimate", "ratio", "se", "lower", "upper", "z", "p", "log10p", "feature"
 _RSID = r"^rs\d"
-_GLANCE = 20  # cells, which are enough to show that most columns are not empty
+_GLANCE = 20  # cells, which are enough to show that a column is not empty, as most are not
 _WORD_CELLS = 500  # cells that are tested one by one for numbers, which is slow
 _ALLELE_CELLS = 200  # cells that are enough to show whether a column holds alleles
 _ALLELE_SHARE = 0.9  # of those must look like alleles; the rest may be codes such as <CN0>
@@ -105,6 +105,7 @@ def study_roles(file: Opened) -> Roles:
     layout = recognise(file.grid, "features", file.named.values())
     default = assign(file.grid, layout, {})  # the roles if the user had named no column
     roles = _without_empty_columns(file, default)
+    roles = _with_swaps(roles, file.notes)
     roles = _with_names(roles, filtered=bool(file.where))
     roles = _with_gene(roles)
     roles = _with_packed_names(roles)
@@ -146,14 +147,53 @@ def _without_empty_columns(file: Opened, default: Roles) -> Roles:
         for index in others
         if _text(grid, index).equals(_text(grid, first)) and not layout.suffixed
     ]
-    roles = assign(grid, layout, file.named, empty + copies)
+    of_others = _of_other_traits(file, default)
+    roles = assign(grid, layout, file.named, empty + copies + of_others)
     try:
         check_route(roles, _ROUTES)
     except TableError:
-        roles = assign(grid, layout, file.named)
+        roles = assign(grid, layout, file.named, of_others)
         check_route(roles, _ROUTES)
     if "feature" in default.candidates and "feature" not in roles.candidates:
         roles = roles.changed(feature=default.candidates["feature"][:1])  # names may start later
+    return roles
+
+
+def _of_other_traits(file: Opened, default: Roles) -> list[int]:
+    """In a file of several traits, the columns that do not end as the estimate does.
+
+    Beside BETA.Y2, that is SE.Y1. Beside beta_meta, it is low_confidence_EUR.
+    """
+    grid = file.grid
+    estimate = file.named.get("estimate", default.columns.get("estimate"))
+    if estimate is None:
+        return []
+    suffix = key(grid.headers[estimate]).removeprefix("beta")
+    suffixed = grid.having(default.layout.suffixed)
+    return [index for index in suffixed if not key(grid.headers[index]).endswith(suffix)]
+
+
+def _with_swaps(roles: Roles, notes: Notes) -> Roles:
+    """Keep the role "swapped" only if the estimates were not swapped along with the alleles.
+
+    The GWAS Catalog's harmoniser turns beta, odds_ratio and the limits, but copies hazard_ratio.
+    Its older files keep the raw alleles beside the harmonised ones, and need no mending.
+    """
+    grid, columns = roles.grid, roles.columns
+    if "swapped" not in columns or "z" in roles.named or grid.having("{harmonised}"):
+        return roles.changed(swapped=[])
+    hazards = grid.having("hazardratio")
+    if columns.get("estimate") not in hazards:
+        ratios = [index for index in roles.candidates.get("ratio", ()) if index not in hazards]
+        return roles.changed(swapped=[], ratio=ratios)
+    estimate, codes = grid.title(columns["estimate"]), grid.title(columns["swapped"])
+    notes.warn(
+        f"The GWAS Catalog's harmoniser swaps alleles, but leaves {estimate} as it was. So the "
+        f"sign was reversed where {codes} shows a swap. If the ratios have been corrected "
+        f"already, remove {codes}."
+    )
+    roles = roles.changed(lower=[], upper=[])
+    check_route(roles, _ROUTES)
     return roles
 
 
@@ -359,7 +399,7 @@ def _with_alleles(roles: Roles, default: Roles, notes: Notes) -> Roles:
             f"for another file, give each its own columns with {option('manifest')}."
         )
     if effect == default.columns.get("other_allele"):
-        roles = _with_counted_allele(roles, usual or 0)
+        roles = _with_counted_allele(roles, other if usual is None else usual)
     return roles
 
 
@@ -379,14 +419,17 @@ def _with_second_allele(roles: Roles, default: Roles) -> Roles:
     return roles
 
 
-def _with_counted_allele(roles: Roles, usual_effect: int) -> Roles:
+def _with_counted_allele(roles: Roles, usual_effect: int | None) -> Roles:
     """The user exchanged the alleles, but the frequency may still count the usual effect allele."""
     frequency = roles.columns.get("frequency")
     if frequency is None or "frequency" in roles.named:
         return roles
     header = roles.grid.headers[frequency]
-    follows_the_effect = roles.layout.open_allele and fits(header, "{effect_frequencies}")
-    return roles.changed(counted_allele=[] if follows_the_effect else [usual_effect])
+    if roles.layout.open_allele and fits(header, "{effect_frequencies}"):
+        return roles
+    if usual_effect is None:
+        return roles.changed(frequency=[])
+    return roles.changed(counted_allele=[usual_effect])
 
 
 def _check_no_alleles(roles: Roles, notes: Notes) -> None:

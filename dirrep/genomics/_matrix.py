@@ -10,7 +10,7 @@ from ..base._types import Array
 from ..base._wording import listed, quoted
 from ..tables._cells import Notation, distinct, holds, numbers, present
 from ..tables._errors import TableError
-from ..tables._layouts import layouts
+from ..tables._layouts import fits, layouts
 from ..tables._roles import Roles, assign, role_option
 from ..tables.files import Grid
 from ._checks import Checks, pair_warnings, run_checks, truncation_warnings
@@ -29,7 +29,8 @@ from ._variants import names
 
 #: Several headers with such a part, as in beta_1 and se_1, are no studies' names.
 _RESULT_HEADER = r"(?i)(^|[_. ])(beta|se|stderr|log2?fc|pval(ue)?|padj)([_. ]|$)|^p[_. ]"
-_RESULT_ROLES = "estimate", "p", "log10p", "position"
+#: Headers of estimates that may also abbreviate a study's name, as EST does Estonia.
+_ABBREVIATIONS = "est es te md rd or rr hr"
 _NUMBER = r"^[-+]?[\d.,]+(e[-+]?\d+)?$"
 _ONE_SIGN_CELLS = 10  # with this many z-scores, it is hardly chance if none is negative
 _LISTED_STUDIES = 20  # in the account, which would otherwise grow too long to read
@@ -47,7 +48,7 @@ def read_matrix(file: Opened) -> Features:
     z = _z_scores(file, cells, columns)
 
     studies = tuple(grid.headers[index] for index in columns)
-    checks = run_checks(studies, z, None)
+    checks = run_checks(studies, z, None, {"labels": labels})
     warnings = _warnings(file, studies, labels, z, checks)
     titles = listed(map(grid.title, columns), _LISTED_STUDIES)
     source = "the row numbers" if name is None else grid.title(name)
@@ -103,18 +104,39 @@ def _are_identifiers(grid: Grid, index: int) -> bool:
     return are_whole(cells) and (held_as_text or bool(holds(present(cells), r"^\d{3}").any()))
 
 
+def _result_columns(grid: Grid) -> list[int]:
+    """The columns that belong to one study's results, by their headers and their cells.
+
+    A study may be called BP, P or EST. But positions are whole numbers, p-values are never
+    negative, and an estimate comes with its error or its test.
+    """
+    candidates = _plain_roles(grid, {}).candidates
+
+    def having(*roles: str) -> list[int]:
+        return [index for role in roles for index in candidates.get(role, ())]
+
+    def unsigned(columns: Sequence[int]) -> list[int]:
+        return [i for i in columns if not holds(present(grid.sample[str(i)]), "^-").any()]
+
+    is_tested = unsigned(having("se")) or having("z", "t", "statistic", "lower")
+    estimates = [
+        index
+        for index in having("estimate")
+        if is_tested or not fits(grid.headers[index], _ABBREVIATIONS)
+    ]
+    positions = [index for index in having("position") if are_whole(grid.sample[str(index)])]
+    results = estimates + unsigned(having("p", "log10p") + grid.having("{ratios}")) + positions
+    tagged = [i for i, header in enumerate(grid.headers) if re.search(_RESULT_HEADER, header)]
+    return results + tagged if len(tagged) > 1 else results
+
+
 def _check_is_matrix(file: Opened) -> None:
     """Stop if the headers or the options are those of one study's results."""
-    grid = file.grid
-    candidates = _plain_roles(grid, {}).candidates
-    results = [index for role in _RESULT_ROLES for index in candidates.get(role, ())]
-    tagged = [i for i, header in enumerate(grid.headers) if re.search(_RESULT_HEADER, header)]
-    if len(tagged) > 1:
-        results += tagged
-    if results:
+    if results := _result_columns(file.grid):
         raise TableError(
-            f"a single file must be a matrix of z-scores, but column {grid.title(results[0])} "
-            "belongs to one study's results; give one such file for each study"
+            "a single file must be a matrix of z-scores, but column "
+            f"{file.grid.title(results[0])} belongs to one study's results; give one such file for "
+            "each study, or rename the column if it does hold a study's z-scores"
         )
     if unusable := file.named.keys() - {"feature"}:
         raise TableError(f"a matrix of z-scores has no {listed(map(quoted, unusable))} column")

@@ -1,7 +1,7 @@
 """A file's z-scores. The reading is settled on its first rows, and then applied to every block."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import polars as pl
 from scipy import special
 
 from ..base._types import Array
+from ..base._wording import counted
 from ..tables._agreement import FIT, far_apart, gap
 from ..tables._cells import (
     Cells,
@@ -28,7 +29,7 @@ from ..tables._errors import Notes, TableError
 from ..tables._layouts import DATA, scale_in
 from ..tables._readings import NUMERIC, Reading, read
 from ..tables._roles import Roles, role_option
-from ..tables._routes import Convention
+from ..tables._routes import Convention, on_test_scale
 from ._columns import Study
 
 _SETTLED_ON = 300  # rows: plenty to tell conventions apart, and few enough to try them all
@@ -42,6 +43,12 @@ _NEAR_FLOORS = _LOG_FLOORS.max() + 1  # only logarithms below this need be compa
 _LEAST_SLOPE = 0.79  # the logarithm of p changes at least sqrt(2 / pi) times as fast as z
 _NOISE = 1e-9  # of floating-point arithmetic
 _SIGNIFICANT_Z = 2  # beyond this, an estimate that was rounded to 0 has lost a sign that matters
+_SMALL_P_Z = 3.89  # a p-value below 0.0001; beside a larger one, an estimate may be shrunk to 0
+_NEAR_ZERO_Z = 1  # an estimate within one standard error of 0 has no sure sign
+_LARGE_P_Z = 0.674  # a p-value above 1/2
+_FEWEST_NEAR_ZERO = 3  # rows; fewer may be odd fits
+#: The harmoniser's codes for a variant whose alleles it has swapped.
+_SWAP_CODES = r"^(2|4|6|8|11|13)(\.0)?$"
 
 
 @dataclass(frozen=True)
@@ -70,18 +77,95 @@ class Scores(NamedTuple):
     z: Array
     faulty: Mask  #: Rows with a value that cannot be right, as programs write for a failed fit.
     complaint: str  #: Of the first of those.
+    marked: Mask  #: The program itself marks the row as failed or doubtful.
     underflowed: Mask  #: The p-value is written as 0.
     from_p: Mask  #: The p-value overruled the estimate and its error.
     signless: Mask  #: The estimate was rounded to no effect, although its p-value is small.
+    near_zero: Mask  #: The estimate is too near 0 for its p-value, which may test something else.
+
+
+def _text(roles: Roles, role: str, frame: pl.DataFrame) -> pl.Series:
+    """The cells of a role, or the part of each that counts in this layout."""
+    cells, part = frame[str(roles.columns[role])], roles.layout.parts.get(role)
+    return cells.cast(pl.String).str.extract(part) if part else cells
+
+
+def _column(roles: Roles, role: str, frame: pl.DataFrame, notation: Notation) -> Column:
+    return numbers(role, roles.grid, roles.columns[role], _text(roles, role, frame), notation)
 
 
 def _cells(roles: Roles, frame: pl.DataFrame, notation: Notation) -> Cells:
-    columns = {
-        role: numbers(role, roles.grid, index, frame[str(index)], notation)
-        for role, index in roles.columns.items()
-        if role in NUMERIC
-    }
+    numeric = [role for role in roles.columns if role in NUMERIC]
+    columns = {role: _column(roles, role, frame, notation) for role in numeric}
     return Cells(frame["row"].to_numpy(), columns)
+
+
+def _tested_signs(roles: Roles, frame: pl.DataFrame, notation: Notation) -> Column | None:
+    """The signs of the effects that the p-values test, if they stand apart from the estimates."""
+    chosen = (roles.named & NUMERIC) - {"p"}  # these columns come with their own signs
+    if "tested" not in roles.columns or "sign" in roles.columns or chosen:
+        return None
+    signs = replace(_column(roles, "tested", frame, notation), role="sign", faults=())
+    if roles.layout.baseline:
+        if roles.columns.get("frequency") not in roles.grid.having(roles.layout.baseline):
+            return None
+        baseline = _column(roles, "frequency", frame, notation)
+        title = f"{signs.title} - {baseline.title}"
+        signs = replace(signs, value=signs.value - baseline.value, title=title)
+    return None if np.isnan(signs.value).all() else signs
+
+
+# A p-value that tests something other than the estimate.
+
+
+def _are_habitual(near_zero: Mask, p: Reading) -> bool:
+    """Whether too many of the small p-values stand beside estimates near 0 for mere odd fits."""
+    small = np.count_nonzero(p.size > _SMALL_P_Z)
+    return bool(np.count_nonzero(near_zero) >= max(_FEWEST_NEAR_ZERO, _TOLERATED * small))
+
+
+def _near_zero_by_error(printed: Reading, p: Reading) -> Mask:
+    """Rows with a small p-value, whose estimate is near 0 for its error, allowing for rounding."""
+    rows = (p.size > _SMALL_P_Z) & (np.abs(printed.result.z) < _NEAR_ZERO_Z)
+    if rows.any():  # the rounding is slow to work out
+        rows &= printed.span.z.absolute().high < _NEAR_ZERO_Z
+    return np.asarray(rows)
+
+
+def _near_zero_by_rank(p: Reading) -> Mask:
+    """Rows with a small p-value, whose estimate is below most of those with a p-value above 1/2."""
+    size = np.abs(on_test_scale("estimate", p.cells.values, p.convention))
+    of_nulls = size[(p.size < _LARGE_P_Z) & ~np.isnan(size)]
+    usual = np.median(of_nulls) if len(of_nulls) >= _FEWEST_ROWS else 0
+    rows = (p.size > _SMALL_P_Z) & (size < usual)
+    return rows if _are_habitual(rows, p) else np.zeros_like(rows)
+
+
+def _near_zero(plan: Plan, readings: Mapping[str, Reading]) -> Mask:
+    """The rows whose estimate is too near 0 for the p-value that would give z, if one would."""
+    p = readings[plan.decider or plan.order[0]]
+    no_rows = np.zeros(len(p.cells.rows), bool)
+    if p.route.kind != "pvalue" or p.signs[0] != "estimate":
+        return no_rows
+    for reading in readings.values():
+        if reading.route.kind == "printed":
+            return _near_zero_by_error(reading, p)
+    # The errors of rare and common variants differ too much for their estimates to be ranked.
+    return no_rows if "effect_allele" in plan.roles.columns else _near_zero_by_rank(p)
+
+
+def near_zero_warning(plan: Plan, rows: int) -> str:
+    """What to say of the rows in ``Scores.near_zero``."""
+    outcome = "If it tests several at once, the signs in those rows are noise."
+    if plan.decider:
+        outcome = (
+            "It was not used in those rows; to use it in none, name the columns with "
+            f"{role_option('estimate')} and {role_option('se')}."
+        )
+    return (
+        f"In {counted(rows, 'row')} the p-value is below 0.0001, but the estimate is near 0. Check "
+        f"that it tests this one effect. {outcome}"
+    )
 
 
 # The plan.
@@ -145,25 +229,33 @@ def _warn_of_distant_p(first: Reading, p: Reading, notes: Notes) -> None:
         )
 
 
-def _with_decider(
-    order: list[Reading], readings: Sequence[Reading], needs_p: bool, notes: Notes
-) -> tuple[list[Reading], Reading | None]:
-    """The readings to use, and the p-value that overrules a printed estimate, if one does.
+def _decider(order: Sequence[Reading]) -> Reading | None:
+    """The p-value that may overrule a printed estimate, since it may come from a better test.
 
-    A program's p-value may come from a better test than estimate / se. Its logarithm is preferred,
-    since that cannot underflow.
+    Its logarithm is preferred, since that cannot underflow.
     """
-    first = order[0]
     pvalues = [reading for reading in order if reading.route.kind == "pvalue"]
-    if first.route.kind != "printed" or not pvalues or first.convention.one_sided:
-        return order, None
-    p = pvalues[-1]  # log10p follows p
-    if _of_several_effects(p, readings):
+    if order[0].route.kind != "printed" or not pvalues or order[0].convention.one_sided:
+        return None
+    return pvalues[-1]  # log10p follows p
+
+
+def _tests_something_else(
+    first: Reading, p: Reading, chosen: Choice, all_cells: Cells, notes: Notes
+) -> bool:
+    """Whether the p-value is not that of the estimate. Small ones are rare, so all cells count."""
+    if _of_several_effects(p, chosen.readings):
         notes.remark(f"The p-value in {p.title} is of several effects at once, and was not used.")
-        return [reading for reading in order if reading not in pvalues], None
-    if not needs_p:
-        _warn_of_distant_p(first, p, notes)
-    return order, p
+        return True
+    first, p = replace(first, cells=all_cells), replace(p, cells=all_cells)
+    if not _are_habitual(_near_zero_by_error(first, p), p):
+        return False
+    notes.warn(
+        f"Small p-values in {p.title} stand beside estimates near 0, so they seem to test several "
+        "effects at once, and were not used. If they test this one effect, and the estimates were "
+        f"only shrunk, give {role_option('p', p.column.header)}."
+    )
+    return True
 
 
 def _floor(p: Column | None) -> float:
@@ -202,9 +294,16 @@ def plan(study: Study, roles: Roles, sample: pl.DataFrame, notes: Notes) -> Plan
     choices = frozenset({*stated.choices, "scale"})
     chosen = choose(read(cells, convention, choices))
     _check_conflicts(chosen, user_chose, notes)
-    order, decider = _in_order(chosen), None
-    if not user_chose:
-        order, decider = _with_decider(order, chosen.readings, roles.layout.needs_p, notes)
+    order = _in_order(chosen)
+    decider = None if user_chose else _decider(order)
+    signs = _tested_signs(roles, sample, notation)
+    if signs:
+        notes.remark(f"The tested effect has the sign of {signs.title}.")
+    elif decider and _tests_something_else(order[0], decider, chosen, all_cells, notes):
+        order = [reading for reading in order if reading.route.kind != "pvalue"]
+        decider = None
+    elif decider and not roles.layout.needs_p:
+        _warn_of_distant_p(order[0], decider, notes)
     how = f"z = {order[0].how}"
     if decider:
         how += f", or from the p-value in {decider.column.title} where that differs"
@@ -251,11 +350,12 @@ def _overruled(z: Array, p: Reading) -> Mask:
     return overruled
 
 
-def _failures(first: Reading, p: Reading | None) -> Iterator[tuple[Column, Fault]]:
-    """The faults that show a failed fit. Those that come from printing are dealt with apart."""
+def _failures(first: Reading, p: Reading | None, spared: Mask) -> Iterator[tuple[Column, Fault]]:
+    """The faults that show a failed fit. The rows in ``spared`` need only their p-value."""
     for column, fault in first.faults + (p.faults if p else []):
+        fault = fault.within(~spared)
         if fault.kind in (Problem.ZERO_P, Problem.BOUND, Problem.NO_SIGN):
-            continue
+            continue  # these come from printing, and are dealt with apart
         if column.role == "se" and p:  # the p-value can replace an error that was rounded to 0
             rounded = holds(column.text.cast(pl.String), r"^0?[.,]00+$")
             fault = fault.within(~(rounded & (np.abs(p.result.z) > 0)))
@@ -280,35 +380,58 @@ def _check_bounds(p: Reading, z: Array) -> None:
             raise TableError(p.column.complaint(p.cells.rows, needed))
 
 
+def _with_gaps_filled(
+    z: Array, plan: Plan, readings: Mapping[str, Reading], failed: Mask
+) -> tuple[Array, Mask]:
+    """Give z to the rows that have none by the later routes. Also say where p is written as 0."""
+    for name in plan.order[1:]:
+        if (missing := np.isnan(z) & ~failed).any():
+            z = np.where(missing, readings[name].result.z, z)
+    if "p" not in plan.order:
+        return z, np.zeros_like(failed)
+    underflowed = readings["p"].column.rows_with(Problem.ZERO_P) & ~failed
+    if (missing := np.isnan(z) & underflowed).any():
+        z = np.where(missing, _of_zero_p(readings, plan.floor), z)
+    _check_bounds(readings["p"], z)
+    return z, underflowed
+
+
 def scores(plan: Plan, frame: pl.DataFrame) -> Scores:
     """Read one block of rows as the plan says."""
-    cells = _cells(plan.roles, frame, plan.notation)
+    roles = plan.roles
+    cells = _cells(roles, frame, plan.notation)
+    signs = _tested_signs(roles, frame, plan.notation)
+    if signs:
+        cells = Cells(cells.rows, {**cells.columns, "sign": signs})
     readings = {each.name: each for each in read(cells, plan.convention, plan.choices)}
     first = readings[plan.order[0]]
     decider = readings[plan.decider] if plan.decider else None
-    no_rows = np.zeros(len(frame), bool)
 
-    failures = list(_failures(first, decider))
+    z = first.result.z
+    no_rows = from_p = signless = other_sign = marked = np.zeros(len(frame), bool)
+    near_zero = _near_zero(plan, readings)
+    if decider:
+        if signs:
+            other_sign = decider.has_z & (np.sign(z) != decider.sign)  # or z is missing
+        from_p = (_overruled(z, decider) | other_sign) & ~near_zero
+        z = np.where(from_p, decider.result.z, z)
+        signless = (z == 0) & (decider.size > _SIGNIFICANT_Z) & ~near_zero
+
+    failures = list(_failures(first, decider, other_sign))
     failed = any_rows([no_rows, *(fault.rows for _, fault in failures)])
     complaint = ""
     if failures:
         column, fault = failures[0]
         complaint = column.complaint(cells.rows, fault)
 
-    z = first.result.z
-    from_p = signless = underflowed = no_rows
-    if decider:
-        from_p = _overruled(z, decider)
-        signless = (z == 0) & (decider.size > _SIGNIFICANT_Z)
-        z = np.where(from_p, decider.result.z, z)
-    for name in plan.order[1:]:
-        if (missing := np.isnan(z) & ~failed).any():
-            z = np.where(missing, readings[name].result.z, z)
-    if "p" in plan.order:
-        underflowed = cells.columns["p"].rows_with(Problem.ZERO_P) & ~failed
-        if (missing := np.isnan(z) & underflowed).any():
-            z = np.where(missing, _of_zero_p(readings, plan.floor), z)
-        _check_bounds(readings["p"], z)
-    if plan.roles.layout.needs_p and (p := cells.pvalue):
+    z, underflowed = _with_gaps_filled(z, plan, readings, failed)
+    if roles.layout.needs_p and (p := cells.pvalue):
         z = np.where(np.isnan(p.value) & ~p.rows_with(), np.nan, z)
-    return Scores(z, failed, complaint, underflowed, from_p & ~failed, signless & ~failed)
+    if "swapped" in roles.columns:
+        z = np.where(holds(_text(roles, "swapped", frame).cast(pl.String), _SWAP_CODES), -z, z)
+    if "failure" in roles.columns:
+        marked = _text(roles, "failure", frame).is_not_null().to_numpy()
+    used = ~failed & ~marked
+    return Scores(
+        z, failed, complaint, marked, underflowed, from_p & used, signless & used, near_zero & used
+    )

@@ -37,7 +37,13 @@ class Layout:
     open_allele: str = ""
     forward: bool = False  #: The alleles are those of the genome's forward strand.
     chromosome_25: str = ""  #: The chromosome that the program numbers 25.
-    suffixed: bool = False  #: Naming an estimate picks a set of columns, and overrides none.
+    #: The headers that end in a trait or a population. Only those of the estimate's are used.
+    suffixed: str = ""
+    #: For some roles, a regular expression whose group is the part of a cell that counts.
+    parts: Mapping[str, str] = field(default_factory=dict)
+    baseline: str = ""  #: The header of the frequency that is subtracted from the role "tested".
+    #: The program counts the effect allele itself, which may well be the minor one in every row.
+    own_frequencies: bool = False
 
     def tiers(self, role: str) -> Sequence[str]:
         """The role's header patterns, in order of preference."""

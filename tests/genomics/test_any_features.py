@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 COMPLEMENT = str.maketrans("ACGT", "TGCA")
 #: Each program's header, and its row. Those of ANCHORED always test the alternative allele.
+#: What follows a slash tells apart the forms of one layout.
 ANCHORED = {
     "FinnGen": (
         "#chrom pos ref alt rsids pval mlogp beta sebeta af_alt",
@@ -33,6 +34,19 @@ ANCHORED = {
     "REGENIE --htp": (
         "Name Chr Pos Ref Alt Trait Effect LCI_Effect UCI_Effect Pval AAF",
         "{name} {chr} {pos} {o} {e} Y1 {odds} {low} {high} {p} {f}",
+    ),
+    "REGENIE --htp/unadjusted": (
+        "Name Chr Pos Ref Alt Effect LCI_Effect UCI_Effect Pval AAF Info",
+        "{name} {chr} {pos} {o} {e} 1.2 1.06667 1.35 {p} {f} REGENIE_BETA={b};REGENIE_SE={se}",
+    ),
+    "FinnGen/PheWeb": (
+        "chrom pos ref alt rsids pval beta sebeta maf",
+        "{chr} {pos} {o} {e} {name} {p} {b} {se} {maf}",
+    ),
+    "GWAS-SSF/harmonised": (
+        "chromosome base_pair_location effect_allele other_allele hazard_ratio standard_error "
+        "effect_allele_frequency p_value rsid hm_coordinate_conversion hm_code",
+        "{number} {pos} {e} {o} {raw_ratio} {se} {f} {p} {name} lo {hm_code}",
     ),
     "MungeSumstats": (
         "SNP CHR BP A1 A2 FRQ BETA SE LP P",
@@ -58,6 +72,39 @@ FREE = {
         "#CHROM POS ID REF ALT A1 A1_FREQ TEST OR LOG(OR)_SE Z_STAT P",
         "{chr} {pos} {name} {ref} {alt} {e} {f} ADD {odds} {se} {z} {p}\n"
         "{chr} {pos} {name} {ref} {alt} {e} {f} AGE 2 0.1 6.9 4e-12",
+    ),
+    "METAL/log": (
+        "MarkerName Allele1 Allele2 Freq1 Effect StdErr log(P) Direction",
+        "{key} {e_lower} {o_lower} {f} {b} 0.017 -{lp} +-?",
+    ),
+    "MTAG": (
+        "SNP CHR BP A1 A2 Z N FRQ mtag_beta mtag_se mtag_z mtag_pval",
+        "{name} {number} {pos} {e} {o} 1.5 9 {f} {b} {se} {z} {p}",
+    ),
+    "PLINK 2/AX": (
+        "#CHROM POS ID A1 AX A1_FREQ TEST BETA SE T_STAT P",
+        "{chr} {pos} {name} {e} {o} {f} ADD {b} {se} {z} {p}",
+    ),
+    "PLINK 1/assoc": (
+        "CHR SNP BP A1 F_A F_U A2 CHISQ P OR",
+        "{number} {name} {pos} {e} {f_cases} {f} {o} {chisq} {p} NA",
+    ),
+    "REGENIE --no-split": (
+        "CHROM GENPOS ID ALLELE0 ALLELE1 A1FREQ TEST BETA.Y1 SE.Y1 CHISQ.Y1 LOG10P.Y1",
+        "{number} {pos} {name} {o} {e} {f} ADD {b} {se} {chisq} {lp}",
+    ),
+    "SNPTEST/newml": (
+        "rsid chromosome position alleleA alleleB frequentist_add_beta_1:add/case=1 "
+        "frequentist_add_se_1 frequentist_add_lrt_pvalue frequentist_add_wald_pvalue_1",
+        "{name} {padded} {pos} {o} {e} {b} {se} {p} 0.5",
+    ),
+    "fastGWA/GLMM": (
+        "CHR SNP POS A1 A2 N AF1 T SE_T P_noSPA BETA SE P CONVERGE",
+        "{chr} {name} {pos} {e} {o} 9 {f} 77 50 0.5 {b} {se} {p} 1",
+    ),
+    "plain/A2": (
+        "SNP CHR BP A1 A2 FREQ_A2 EFFECT_A2 SE P",
+        "{name} {chr} {pos} {o} {e} {f} {b} {se} {p}",
     ),
     "PLINK 1": (
         "CHR SNP BP A1 TEST NMISS BETA STAT P",
@@ -130,6 +177,8 @@ def cells(rng, variant, z, swap, naming, turned, shift):
     row |= {"minor": e if f < 0.5 else o, "maf": min(f, 1 - f), "z": z, "chisq": z * z, "se": se}
     row |= {"b": z * se, "odds": exp(z * se), "p": p, "lp": -log10(p)}
     row |= {"low": exp((z - 1.96) * se), "high": exp((z + 1.96) * se)}
+    row |= {"hm_code": 11 if minus else 10, "raw_ratio": exp(-z * se if minus else z * se)}
+    row["f_cases"] = f + z / 1000
     for key, allele in ("e", e), ("o", o):
         row |= {f"{key}_lower": allele.lower(), f"{key}_coded": coded.get(allele, allele)}
         row[f"{key}_turned"] = allele[::-1].translate(COMPLEMENT) if minus else allele
@@ -164,8 +213,11 @@ def test_the_true_signs_come_back(first, seeds=range(3)):
         features = read_features(files)
         story = f"seed {seed}: {layouts}"
         for layout, file in zip(layouts, features.files, strict=True):
-            assert f"Layout: {layout};" in file.how
+            assert f"Layout: {layout.partition('/')[0]};" in file.how
 
+        # Without a frequency, or an allele that says whose it is, A/T and C/G may be left out.
+        rows = [(ANCHORED | FREE)[layout][1] for layout in layouts]
+        keeps_all = all("{f}" in row or "{minor}" in row for row in rows)
         studies = {}
         for found, allele in zip(features.z, features.effect_allele, strict=True):
             if not (there := np.flatnonzero(np.isfinite(found))).size:
@@ -176,5 +228,6 @@ def test_the_true_signs_come_back(first, seeds=range(3)):
             meant = variant["alt"] if signs[0] > 0 else variant["ref"]
             spellings = {meant, meant.translate(COMPLEMENT), "I" if signs[0] > 0 else "D"}
             assert allele in spellings, story
-            studies[index] = max(studies.get(index, 0), len(there))
+            if keeps_all or variant["ref"] != variant["alt"].translate(COMPLEMENT):
+                studies[index] = max(studies.get(index, 0), len(there))
         assert np.mean(list(studies.values())) > 3.2, story  # of 4, and each lacks 3 variants

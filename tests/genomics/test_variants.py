@@ -248,7 +248,8 @@ def cohorts(seed, overlap=0.0, count=4000):
         size=count
     )
     frequency, numbers = rng.uniform(0.05, 0.95, count), pl.int_range(1, count + 1, eager=True)
-    common = {"SNP": "rs" + numbers.cast(str), "CHR": 1, "BP": 10 * numbers, "EA": "A", "NEA": "G"}
+    common = {"SNP": "rs" + numbers.cast(str), "CHR": 1, "BP": 50_000 * numbers}
+    common |= {"EA": "A", "NEA": "G"}
     return {
         name: pl.DataFrame(common | {"EAF": frequency + rng.uniform(-0.04, 0.04, count), "z": z})
         for name, z in zip("abc", effect + noise, strict=True)
@@ -282,7 +283,7 @@ def test_a_check_names_the_file_and_changes_no_number(change, warning, sign):
 def test_other_faults_across_studies_are_warned_of():
     studies = cohorts(1)
     nameless = {name: frame.drop("SNP") for name, frame in studies.items()}
-    lifted = nameless["b"].with_columns(pl.col("BP") + 3 * (pl.col("BP") > 900))
+    lifted = nameless["b"].with_columns(pl.col("BP") + 3 * (pl.col("BP") > 4_500_000))
     for changed, warning in (
         (studies | {"c": studies["a"]}, "^c: its z-scores are identical in size to those of a"),
         (cohorts(1, overlap=0.3), r"shared participants, or a very polygenic.*correlated=True"),
