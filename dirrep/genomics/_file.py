@@ -17,7 +17,7 @@ from ..tables._roles import Roles, role_option, where_option
 from ..tables._routes import ROUTES
 from ._columns import Opened, Study
 from ._features import REASON_TEXTS, Reason, all_used, dropped_lines, dropped_rows, leave_out
-from ._scores import Plan, plan, scores
+from ._scores import Plan, near_zero_warning, plan, scores
 from ._variants import (
     Codebook,
     comparable,
@@ -89,6 +89,8 @@ def read_file(file: Opened, roles: Roles, book: Codebook) -> tuple[pl.DataFrame,
             f"In {signless:,} rows the estimate is rounded to no effect, although p is below 0.05. "
             "They have no sign, and count as z = 0; give more digits."
         )
+    if near_zero := counts.pop("near_zero"):
+        notes.warn(near_zero_warning(reading, near_zero))
     warn_of_dates(table["name"], notes)
     if "locus" in table:
         locus = with_sex_chromosomes(table["locus"].to_numpy(), roles.layout.chromosome_25)
@@ -225,10 +227,7 @@ def _add_block(
 ) -> None:
     """Score the selected rows. Those without a z-score stay, so that their features are listed."""
     found = scores(reading, cells)
-    failed = found.faulty
-    failure = reading.roles.columns.get("failure")
-    if failure is not None:
-        failed = failed | holds(cells[str(failure)].cast(pl.String), "FAIL")
+    failed = found.faulty | found.marked
     z = np.where(failed, np.nan, -found.z if reverse else found.z)
     table = pl.DataFrame({"row": cells["row"], "z": z, **_identities(reading, cells, book)})
 
@@ -250,6 +249,7 @@ def _add_block(
         "from_p": found.from_p,
         "faulty": found.faulty,
         "signless": found.signless,
+        "near_zero": found.near_zero,
     }
     blocks.counts.update({name: int(np.count_nonzero(rows)) for name, rows in events.items()})
 

@@ -14,7 +14,7 @@ from ..tables._errors import TableError
 from ..tables._roles import role_option
 from ._align import Aligned, Alignment, align, explain_verdict, strand_warnings
 from ._catalogue import NO_PLACE, Placed, Places
-from ._checks import Checks, pair_warnings, run_checks, truncation_warnings
+from ._checks import pair_warnings, run_checks, truncation_warnings
 from ._features import (
     REASON_TEXTS,
     Features,
@@ -50,8 +50,8 @@ def join(
 
     _check_contradictions(files, overlapping, labels)
     _check_overlap(files, overlapping, labels)
-    checks = run_checks(names, z, alignment.frequencies if alignment else None)
-    accounts, file_warnings = _accounts(files, alignment, z, labels, checks, same_strand)
+    checks = run_checks(names, z, alignment.frequencies if alignment else None, described)
+    accounts, file_warnings = _accounts(files, alignment, z, labels, same_strand)
     warnings = (
         *_overlap_warnings(files, overlapping, labels),
         *file_warnings,
@@ -242,13 +242,11 @@ def _accounts(
     alignment: Alignment | None,
     z: Array,
     labels: pl.Series,
-    checks: Checks,
     same_strand: bool,
 ) -> tuple[tuple[FileAccount, ...], list[str]]:
     """The account of each file, and the warnings that concern a single file."""
     matched = (~np.isnan(z)).sum(axis=0, dtype=np.uint16) > 1
     verdicts = alignment.verdicts if alignment else {}
-    certain = [file.name for number, file in enumerate(files) if number not in verdicts]
     accounts, warnings = [], []
     for number, file in enumerate(files):
         aligned = alignment.files[number] if alignment else None
@@ -261,7 +259,7 @@ def _accounts(
             if len(repeats):
                 notes.append(f"{text} ({distinct(repeats)}).")
         if number in verdicts:
-            remark, allele_warnings = explain_verdict(file, verdicts[number], certain, checks)
+            remark, allele_warnings = explain_verdict(file, verdicts[number])
             account = replace(account, how=account.how + remark)
             notes += allele_warnings
         notes += truncation_warnings(file.z)
