@@ -8,7 +8,6 @@ Before that, the other files may settle the effect allele of a file whose header
 """
 
 from collections.abc import Sequence
-from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,7 +16,6 @@ from numpy.typing import NDArray
 from ..base._types import Array
 from ..base._wording import option
 from ..tables._cells import Mask
-from ..tables._layouts import fits
 from ..tables._roles import Roles, role_option
 from ._catalogue import Placed
 from ._checks import SAMPLED, strong_z
@@ -32,6 +30,7 @@ _CONFIRMING_SHARE = 0.9  # of frequencies, or of strong effects, must agree; the
 _FEWEST_FREQUENCIES = 3  # fewer could agree by chance
 _FEWEST_STRONG_EFFECTS = 10  # likewise, and true effects can differ between studies
 _FEWEST_FOR_MINOR = 20  # frequencies; with this many, it is hardly chance if none is above 1/2
+_FEWEST_TO_CLEAR = 100  # variants; fewer cannot show that a share is below _STRAY_SHARE
 _NO_OWNER = -1
 
 #: What the other files say of an effect allele that the header leaves open. Their frequencies, or
@@ -85,10 +84,11 @@ def align(files: Sequence[Placed], variants: Alleles, shared: Mask, same_strand:
 
     ``variants`` are the catalogue's, and ``shared`` marks those that several files use.
     """
-    minor = [_has_minor_frequencies(file) for file in files]
-    for file in compress(files, minor):
-        file.frequency = np.full_like(file.frequency, np.nan)
     frequencies = _sampled_frequencies(files, variants)
+    minor = _with_minor_frequencies(files, frequencies)
+    for number in minor:
+        files[number].frequency = np.full_like(files[number].frequency, np.nan)
+        frequencies[number] = np.nan
     verdicts = _judge_open_alleles(files, frequencies, variants)
     for number, verdict in verdicts.items():
         file = files[number]
@@ -106,28 +106,65 @@ def align(files: Sequence[Placed], variants: Alleles, shared: Mask, same_strand:
         flipped, other_strand = _align_file(
             number, file, reference, one_strand[number], palindromic, shows_strand
         )
-        aligned.append(Aligned(flipped, other_strand, minor[number]))
+        aligned.append(Aligned(flipped, other_strand, number in minor))
     return Alignment(reference, aligned, frequencies, verdicts)
 
 
-# Strands
+# What the files say of each other
 
 
-def _has_minor_frequencies(file: Placed) -> bool:
-    """Whether the frequencies may be the minor allele's, whichever allele that is.
+def _sides(frequencies: Array) -> Array:
+    """1 where the allele is clearly the common one, -1 where it is the rare one, or else 0."""
+    distance = frequencies - 0.5
+    return np.where(np.abs(distance) > CLEAR_MARGIN, np.sign(distance), 0)
 
-    They may if none of many is above 1/2, or if the header says so and the values allow it.
-    """
+
+def _votes(sides: NDArray[np.number], doubted: Sequence[int]) -> NDArray[np.number]:
+    """1 where a file is on the side of those that are not doubted, -1 where it is not, or 0."""
+    return np.asarray(sides * np.sign(np.delete(sides, doubted, axis=0).sum(axis=0)))
+
+
+def _confirm(votes: NDArray[np.number], fewest: int, share: float = _CONFIRMING_SHARE) -> bool:
+    voters = np.count_nonzero(votes)
+    return bool(voters >= fewest and np.count_nonzero(votes > 0) >= share * voters)
+
+
+# Frequencies of the minor allele
+
+
+def _is_called_minor(roles: Roles) -> bool:
+    return roles.columns.get("frequency") in roles.grid.having("{minor_frequencies}")
+
+
+def _may_be_minor(file: Placed) -> bool:
+    """True if none of many frequencies is above 1/2, or the header says so and they allow it."""
     roles = file.file.roles
-    column = roles.columns.get("frequency")
-    if column is None or (roles.layout.own_frequencies and "frequency" not in roles.named):
+    if roles.layout.own_frequencies and "frequency" not in roles.named:
         return False
     known = file.frequency[~np.isnan(file.frequency)]
     if "counted_allele" in roles.columns:  # the user exchanged the alleles
         known = 1 - known
-    if fits(roles.grid.headers[column], "{minor_frequencies}"):
+    if _is_called_minor(roles):
         return not (known > 0.5 + CLEAR_MARGIN).any()
     return len(known) >= _FEWEST_FOR_MINOR and not (known > 0.5).any()
+
+
+def _with_minor_frequencies(files: Sequence[Placed], frequencies: Array) -> list[int]:
+    """The files whose frequencies are the minor allele's, whichever allele that is.
+
+    Some studies always test the minor allele. The other files show that, and clear such a file.
+    """
+    doubted = [number for number, file in enumerate(files) if _may_be_minor(file)]
+    votes = _votes(_sides(frequencies), doubted)
+    return [
+        number
+        for number in doubted
+        if _is_called_minor(files[number].file.roles)
+        or not _confirm(votes[number], _FEWEST_TO_CLEAR, 1 - _STRAY_SHARE)
+    ]
+
+
+# Strands
 
 
 def _report_one_strand(files: Sequence[Placed]) -> Mask:
@@ -262,23 +299,12 @@ def _judge_open_alleles(
     open_files = [number for number, each in enumerate(files) if is_open(each.file.roles)]
     if not open_files:
         return {}
-
-    def votes(sides: NDArray[np.number]) -> NDArray[np.number]:
-        """1 where a file is on the same side as those that are not open, -1 where not, or 0."""
-        return np.asarray(sides * np.sign(np.delete(sides, open_files, axis=0).sum(axis=0)))
-
-    distance = frequencies - 0.5
-    by_frequency = votes(np.where(np.abs(distance) > CLEAR_MARGIN, np.sign(distance), 0))
-    by_effect = votes(_strong_signs(files, variants))
+    by_frequency = _votes(_sides(frequencies), open_files)
+    by_effect = _votes(_strong_signs(files, variants), open_files)
     return {
         number: _verdict(files[number].file.roles, by_frequency[number], by_effect[number])
         for number in open_files
     }
-
-
-def _confirm(votes: NDArray[np.number], fewest: int) -> bool:
-    voters = np.count_nonzero(votes)
-    return bool(voters >= fewest and np.count_nonzero(votes > 0) >= _CONFIRMING_SHARE * voters)
 
 
 def _verdict(

@@ -158,6 +158,15 @@ def test_a_program_that_tests_the_minor_allele_keeps_its_frequencies():
     assert read(*files).z[:, 1] == close(second["z"].to_numpy())
 
 
+def test_the_other_files_can_show_that_a_study_always_tests_the_minor_allele():
+    first, second = (cohort(seed, palindromic=slice(None, None, 2)) for seed in (1, 2))
+    exchanged = second.filter(pl.col("EAF") > 0.5).with_columns(
+        EA="NEA", NEA="EA", EAF=1 - pl.col("EAF"), z=-pl.col("z")
+    )
+    minor = pl.concat([second.filter(pl.col("EAF") <= 0.5), exchanged])
+    np.testing.assert_array_equal(read(first, minor).z, read(first, second).z)
+
+
 def test_frequencies_do_not_exchange_the_alleles_against_the_strong_effects():
     second = cohort(2).rename({"EA": "A1", "NEA": "A2", "EAF": "FRQ"})
     with pytest.warns(UserWarning, match="speak against it|alleles look reversed"):
