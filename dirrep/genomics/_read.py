@@ -360,7 +360,9 @@ def _spare_cells(file: Opened, placed: Placed) -> pl.DataFrame:
     if isinstance(source, io.IOBase) and source.seekable():
         source.seek(0)
         rereadable = True
-    blocks = open_study(file.study).grid.blocks(spare) if rereadable and spare else [grid.sample]
+    blocks: Iterable[pl.DataFrame] = [grid.sample]
+    if rereadable and spare:
+        blocks = open_study(file.study, shared_sheet=True).grid.blocks(spare)
     rows = pl.DataFrame({"row": placed.rows, "place": placed.place})
     rows = rows.filter(pl.col("place") % (1 + len(rows) // _SPLIT_ROWS) == 0)
     cells = pl.concat(block.join(rows, "row", maintain_order="left") for block in blocks)

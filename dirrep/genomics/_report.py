@@ -211,6 +211,7 @@ def _rerun(
     table: Table = {"discoveries": [], "validity": []}
     for correction in rows:
         planned = replace(result, procedure=procedure, correction=correction)
+        planned = planned._labelled(result._origin)
         key = _rerun_key(planned)
         if key not in discoveries:
             discoveries[key] = screen(
@@ -267,8 +268,7 @@ def _dependent_pairs(checks: Checks | None) -> list[str]:
     """The pairs of studies for which there is a warning that they may not be independent."""
     if checks is None:
         return []
-    flags = pl.selectors.by_name("identical", "overlapping", require_all=False)
-    pairs = checks.pairs.filter(pl.any_horizontal(flags))
+    pairs = checks.pairs.filter(pl.col("identical") | pl.col("overlapping"))
     return [f"{first} and {second}" for first, second in pairs.select("first", "second").rows()]
 
 
