@@ -62,7 +62,7 @@ def choice(name: str, value: object, options: Collection[_Name]) -> _Name:
     )
 
 
-def flag(name: str, value: object) -> bool:
+def boolean(name: str, value: object) -> bool:
     """Check for True or False, so that the text "no" cannot count as true."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{argument_name(name)} must be True or False, not {value!r}")

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..base._arguments import choice, flag, level
+from ..base._arguments import boolean, choice, level
 from ..base._inputs import as_rows, checked_r, shaped
 from ..base._numerics import log_normal_cdf
 from ..base._references import Sentence
@@ -456,7 +456,7 @@ def settings(
         method = "bonferroni" if method is None else method
         correction = "published" if correction is None else correction
         return Settings(method, correction, tau, correlated).checked()
-    if flag("correlated", correlated):
+    if boolean("correlated", correlated):
         raise needs_independence(
             repr(procedure), f"use {option('procedure', 'bh')}, or else by, bonferroni or holm"
         )

@@ -195,7 +195,7 @@ def _checks_section(checks: Checks | None) -> _Section:
 def _rerun_key(result: Screen) -> tuple[object, ...]:
     """Two screens of the same z-scores have the same discoveries if this key is equal."""
     rules = result._settings.rules(result.n, result.r)
-    factors = frozenset((n, rule.factor, rule.limit) for rule in rules for n in rules[rule])
+    factors = frozenset((n, rule.factor, rule.doubled_above) for rule in rules for n in rules[rule])
     return result.procedure, result.one_pass, factors
 
 

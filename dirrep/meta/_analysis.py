@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import __version__
 from ..base import _html, _terminal
-from ..base._arguments import flag
+from ..base._arguments import boolean
 from ..base._records import storable, versions
 from ..base._references import SOFTWARE, with_references
 from ..base._types import Alternative, Correction, Method
@@ -286,7 +286,7 @@ class Analysis:
     @property
     def _thresholds(self) -> dict[int, int]:
         """The r to mark for each sign. A method that combines several p-values has no threshold."""
-        return self._answer.thresholds if METHODS[self._settings.method].single else {}
+        return self._answer.thresholds if METHODS[self._settings.method].smallest_only else {}
 
     def _forest(self) -> "Picture":
         from ._plots import marked_forest
@@ -475,7 +475,7 @@ def analyze(
         start=None if start is None else bound.start,
     )
     question = _question(
-        result, flag("name_studies", name_studies), flag("common_effect", common_effect)
+        result, boolean("name_studies", name_studies), boolean("common_effect", common_effect)
     )
     result = replace(result, question=question)
     _ = result._answer  # so that a question that cannot be answered is refused here

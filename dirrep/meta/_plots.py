@@ -86,7 +86,7 @@ def forest_plot(
     """
     checked_studies(studies)
     settings = Settings(method, correction, correlated=correlated, alternative=alternative)
-    if not METHODS[settings.checked().method].single:
+    if not METHODS[settings.checked().method].smallest_only:
         settings = settings._replace(method="bonferroni")
     side = side_of(alternative)
     signs = [side] if side else [-1, 1]

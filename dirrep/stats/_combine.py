@@ -19,7 +19,7 @@ from ..base._references import Sentence
 from ..base._types import Array, Counts, Method
 
 #: Below this log p-value, every combination here is linear in p to the last digit.
-LINEAR = -200.0
+LINEAR_BELOW = -200.0
 _NEGLIGIBLE = 36  # a term that is e^36 times smaller than its sum no longer changes it
 
 
@@ -31,10 +31,10 @@ class Combiner(NamedTuple):
     statistic: Callable[[Array, float], Array]
     #: (one feature's n log p-values, tau) -> that statistic for r = 1, ..., n.
     running: Callable[[Array, float], Array]
-    #: (statistic, m, tau) -> the log of the combined p-value, before capping.
+    #: (statistic, m, tau) -> the log of the combined p-value, which may still be above log 1.
     log_value: Callable[[Array, int | Counts, float], Array]
-    #: True if only the smallest of the m p-values matters.
-    single: bool = False
+    #: Only the smallest of the m p-values matters. Theorem 1 and Result B then apply.
+    smallest_only: bool = False
     #: m -> w, where the combination is min(w * p) and so needs no logarithms.
     weights: Callable[[int], Array] | None = None
     #: What follows the method's name in a methods paragraph.
@@ -90,8 +90,8 @@ def _running_simes(log_p: Array, tau: float) -> Array:
 
 def _sidak(log_p: Array, m: int | Counts, tau: float) -> Array:
     """1 - (1 - p)^m, which is m·p for a tiny p."""
-    value = np.log(any_of(m, np.exp(np.maximum(log_p, LINEAR))))
-    return np.where(log_p < LINEAR, log_p + np.log(m), value)
+    value = np.log(any_of(m, np.exp(np.maximum(log_p, LINEAR_BELOW))))
+    return np.where(log_p < LINEAR_BELOW, log_p + np.log(m), value)
 
 
 def _sums_onwards(values: Array) -> Array:
@@ -164,7 +164,7 @@ METHODS: dict[Method, Combiner] = {
         statistic=lambda log_p, tau: log_p[0],
         running=lambda log_p, tau: log_p,
         log_value=lambda log_p, m, tau: log_p + np.log(m),
-        single=True,
+        smallest_only=True,
         weights=lambda m: np.full((1, 1), float(m)),
     ),
     "sidak": Combiner(
@@ -172,7 +172,7 @@ METHODS: dict[Method, Combiner] = {
         statistic=lambda log_p, tau: log_p[0],
         running=lambda log_p, tau: log_p,
         log_value=_sidak,
-        single=True,
+        smallest_only=True,
         credit=Sentence(" (Šidák 1967)", ("sidak1967",)),
     ),
     "simes": Combiner(

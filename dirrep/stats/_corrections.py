@@ -24,7 +24,7 @@ from typing import NamedTuple, TypeVar, get_args
 
 import numpy as np
 
-from ..base._arguments import choice, flag
+from ..base._arguments import boolean, choice
 from ..base._references import Sentence
 from ..base._types import Alternative, Correction, Counts, Method, Validity
 from ..base._wording import option, sentences
@@ -52,8 +52,9 @@ class Rule(NamedTuple):
     source: str  #: The authority in a few words, for tables.
     reason: str  #: The same in a whole sentence.
     validity: Validity = "valid"  #: At all the levels below 1/2.
-    limit: float = 1  #: Where the factor would give a p-value above this, it is 2 instead.
-    proved_to: float = 0  #: At levels up to this, the rule is valid whatever ``validity`` says.
+    #: Where the factor would give a p-value above this, the factor is 2 instead.
+    doubled_above: float = 1
+    valid_up_to: float = 0  #: At levels up to this, it is valid whatever ``validity`` says.
     needs_normal: bool = False  #: It rests on Result G, which t-statistics do not satisfy.
     cites: tuple[str, ...] = ()  #: The references that the reason names.
 
@@ -101,7 +102,7 @@ def _is_fisher(method: Method, tau: float) -> bool:
 
 def _published(n: int, r: int, method: Method) -> Rule:
     """The default, which drops the factor only where the paper does."""
-    if not METHODS[method].single:
+    if not METHODS[method].smallest_only:
         return _doubled(f", since {AUTHORS} drop the factor for Bonferroni and Šidák only", _PAPER)
     if majority(n, r):
         form = "" if method == "bonferroni" else ", in the Šidák form of their Section 5"
@@ -115,7 +116,7 @@ def _published(n: int, r: int, method: Method) -> Rule:
 
 def _sharp(n: int, r: int, method: Method, tau: float) -> Rule:
     """Results B and D alone. The name is kept for programs that were written for version 0.1."""
-    if METHODS[method].single:
+    if METHODS[method].smallest_only:
         reason = f"The p-value is the exact one, with no fixed factor, by {OURS.format('B')}."
         return Rule(None, "dirrep's Result B", reason)
     if not majority(n, r):
@@ -141,7 +142,9 @@ def _sharpest(n: int, r: int, method: Method, tau: float) -> Rule:
         "larger ones are doubled (Owen 2009)."
     )
     factor = 1 + max(n - 2 * r + 2, 0) / (n - r + 1)
-    return Rule(factor, "dirrep's Result F", reason, limit=FISHER_LIMIT, cites=("owen2009",))
+    return Rule(
+        factor, "dirrep's Result F", reason, doubled_above=FISHER_LIMIT, cites=("owen2009",)
+    )
 
 
 def _uncorrected(n: int, r: int, method: Method, tau: float) -> Rule:
@@ -161,7 +164,9 @@ def _uncorrected(n: int, r: int, method: Method, tau: float) -> Rule:
             f"No factor is applied. That is valid at levels up to 0.199, by {OURS.format('F')}, "
             "and not proved at higher ones."
         )
-        return Rule(1, "dirrep's Result F, to 0.199", reason, "not proved", proved_to=FISHER_LIMIT)
+        return Rule(
+            1, "dirrep's Result F, to 0.199", reason, "not proved", valid_up_to=FISHER_LIMIT
+        )
     reason = "No factor is applied, and that is not proved valid for this method."
     return Rule(1, "no proof", reason, "not proved")
 
@@ -230,7 +235,7 @@ def worst_validity(rules: Iterable[Rule], alpha: float = 0.5, *, student: bool =
     """
     found: list[Validity] = ["valid"]
     for each in rules:
-        if alpha > each.proved_to:
+        if alpha > each.valid_up_to:
             found.append(each.validity)
         if student and each.needs_normal:
             found.append("not proved")
@@ -257,7 +262,7 @@ class Settings(NamedTuple):
         checked_method(self.method, self.tau)
         choice("correction", self.correction, CORRECTIONS)
         choice("alternative", self.alternative, ALTERNATIVES)
-        if flag("correlated", self.correlated) and self.method != "bonferroni":
+        if boolean("correlated", self.correlated) and self.method != "bonferroni":
             raise needs_independence(
                 f"the {METHODS[self.method].label} method", f"use {option('method', 'bonferroni')}"
             )

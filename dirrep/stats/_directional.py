@@ -25,7 +25,7 @@ from ..base._types import (
     Scores,
     Validity,
 )
-from ._combine import LINEAR, METHODS, checked_method
+from ._combine import LINEAR_BELOW, METHODS, checked_method
 from ._corrections import Settings, side_of, warn_of_t_statistics, worst_validity
 from ._size import log_exact_pvalue
 
@@ -109,12 +109,12 @@ def _compared(log_values: list[Array], statistics: list[Array], ranked: list[Arr
 def both_sides(ordered: Array, r: int, method: Method, tau: float) -> Sides:
     """Test each column of an (n, features) matrix of ascending z-scores in each direction."""
     combiner, m = METHODS[method], len(ordered) - r + 1
-    needed = slice(r - 1, r if combiner.single else None)  # the r - 1 strongest are dropped
+    needed = slice(r - 1, r if combiner.smallest_only else None)  # the r - 1 strongest are dropped
     # Each tail is computed directly: one minus the other would lose the small values.
     scores = np.negative(ordered[::-1][needed], order="C"), np.ascontiguousarray(ordered[needed])
     statistics = [combiner.statistic(log_normal_cdf(side), tau) for side in scores]
     log_values = [combiner.log_value(statistic, m, tau) for statistic in statistics]
-    ranked = [side[0] for side in scores] if combiner.single else statistics
+    ranked = [side[0] for side in scores] if combiner.smallest_only else statistics
     return _compared(log_values, statistics, ranked)
 
 
@@ -135,7 +135,7 @@ def outcome(sides: Sides, n: int, r: int | range, settings: Settings) -> Outcome
     if rules[0].factor is None:  # a correction that is exact for one r is exact for all
         return _exact_outcome(sides, n, np.asarray(r))
     smaller = np.minimum(sides.positive, sides.negative)
-    factor, limit = np.array([(rule.factor, rule.limit) for rule in rules], dtype=float).T
+    factor, limit = np.array([(rule.factor, rule.doubled_above) for rule in rules], dtype=float).T
     if (limit < 1).any():
         beyond_proof = (limit < 1) & (smaller > np.log(limit / factor))
         factor = np.where(beyond_proof, 2.0, factor)
@@ -148,7 +148,7 @@ def _exact_outcome(sides: Sides, n: int, r: Counts) -> Outcome:
     log_value, log_ratio_to_q = log_exact_pvalue(n, r, log_q)
     with np.errstate(invalid="ignore"):  # both p-values may be 0
         log_factor = np.where(
-            log_q < LINEAR, log_ratio_to_q - np.log(n - r + 1), log_value - smaller
+            log_q < LINEAR_BELOW, log_ratio_to_q - np.log(n - r + 1), log_value - smaller
         )
     return Outcome(log_value, sides.direction, np.exp(log_factor))
 
@@ -324,7 +324,7 @@ def _every_side(data: bytes, method: Method, tau: float) -> Sides:
     scores, m = [-ordered[::-1], ordered], np.arange(len(ordered), 0, -1)
     statistics = [combiner.running(log_normal_cdf(side), tau) for side in scores]
     log_values = [combiner.log_value(statistic, m, tau) for statistic in statistics]
-    return _compared(log_values, statistics, scores if combiner.single else statistics)
+    return _compared(log_values, statistics, scores if combiner.smallest_only else statistics)
 
 
 def _sweep(z: Scores, settings: Settings) -> tuple[Sides, Outcome, Origin]:

@@ -148,7 +148,7 @@ def critical_tail(
 ) -> float:
     """The one-sided p-value that r studies must reach for the test to reject."""
     alpha, m = level(alpha), n - r + 1
-    choice("method", method, [name for name, entry in METHODS.items() if entry.single])
+    choice("method", method, [name for name, entry in METHODS.items() if entry.smallest_only])
     factor = Settings(method, correction, 1, correlated).checked().rule(n, r).factor
     if factor is None:  # the exact test's q lies between that of the doubled test and alpha
         doubled = float(study_tail(m, alpha, 2))

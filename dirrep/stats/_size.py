@@ -13,11 +13,11 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base._arguments import between, choice, design, flag, level
+from ..base._arguments import between, boolean, choice, design, level
 from ..base._numerics import any_of, beta_cdf
 from ..base._results import Result
 from ..base._types import Array, Counts, Signs
-from ._combine import LINEAR
+from ._combine import LINEAR_BELOW
 from ._corrections import needs_independence
 
 
@@ -52,7 +52,7 @@ def log_exact_pvalue(n: int, r: int | Counts, log_q: Array) -> tuple[Array, Arra
     The exact p-value is the size of the test that just rejects at the observed q, or 1 if q ≥ 1/2.
     It is computed through the ratio, which has a finite limit where q itself underflows.
     """
-    q = np.exp(np.maximum(log_q, LINEAR))
+    q = np.exp(np.maximum(log_q, LINEAR_BELOW))
     pvalue = np.where(q < 0.5, exact_size(n, r, np.minimum(q, 0.5)), 1)
     log_ratio = np.log(pvalue / q)
     return np.where(log_q < np.log(0.5), np.minimum(log_q + log_ratio, 0), 0), log_ratio
@@ -60,7 +60,7 @@ def log_exact_pvalue(n: int, r: int | Counts, log_q: Array) -> tuple[Array, Arra
 
 def independent_only(correlated: bool) -> None:
     """Refuse ``correlated``, for which there is no exact formula."""
-    if flag("correlated", correlated):
+    if boolean("correlated", correlated):
         raise needs_independence(
             "this exact formula", "use simulate(..., correlated=True) with a correlation="
         )

@@ -69,7 +69,7 @@ def smallest_where(holds: Callable[[Array], ArrayLike], parts: int = 128, rounds
 
 
 def observed_tail(n: int, r: int, alpha: float = 0.05, sign: int = 1, **options: Any) -> float:
-    """The one-sided p-value at which r studies are seen to make the test reject with their sign."""
+    """The one-sided p-value that r studies must reach, found by running the test itself."""
 
     def names_the_sign(score: Array) -> ArrayLike:
         test = directional_test(r_studies_at(n, r, sign * score), r, **options)
