@@ -41,6 +41,9 @@ _PAPER = "djordjilovic2025"  # its key among the references
 _THEOREM_1 = "Djordjilović et al., Theorem 1"
 OURS = "dirrep's Result {}, which is not peer reviewed"
 _NORMAL = "any correlation between jointly normal z-scores (not between t statistics)"
+#: The result which shows that a method needs a correction when r ≤ (n + 1)/2. Of a method that
+#: is not listed here, nothing is claimed.
+_NEEDS_CORRECTION = {"bonferroni": "C", "sidak": "E", "simes": "E", "fisher": "E", "truncated": "E"}
 
 _Count = TypeVar("_Count", int, Counts)
 
@@ -119,7 +122,7 @@ def _sharp(n: int, r: int, method: Method, tau: float) -> Rule:
     if METHODS[method].smallest_only:
         reason = f"The p-value is the exact one, with no fixed factor, by {OURS.format('B')}."
         return Rule(None, "dirrep's Result B", reason)
-    if not majority(n, r):
+    if not majority(n, r) and method in _NEEDS_CORRECTION:
         return _doubled(", since this method needs a correction when r ≤ (n + 1)/2")
     if method == "simes" or (method == "truncated" and tau <= 0.5):
         return _dropped("dirrep's Result D", f"because r > (n + 1)/2, by {OURS.format('D')}")
@@ -157,8 +160,8 @@ def _uncorrected(n: int, r: int, method: Method, tau: float) -> Rule:
     if method == "bonferroni" and third_plus_one(n, r):
         why = f"and that is valid because 3r ≥ n + 3, by {OURS.format('C')}"
         return _dropped("dirrep's Result C", why)
-    if not majority(n, r):
-        return _invalid("by " + OURS.format("C" if method == "bonferroni" else "E"))
+    if not majority(n, r) and method in _NEEDS_CORRECTION:
+        return _invalid(f"by {OURS.format(_NEEDS_CORRECTION[method])}")
     if _is_fisher(method, tau):
         reason = (
             f"No factor is applied. That is valid at levels up to 0.199, by {OURS.format('F')}, "

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import dirrep
+from dirrep.stats._combine import METHODS
 
 DRAWS, ALPHA = 60_000, 0.1
 NOISE = 4 * np.sqrt(ALPHA * (1 - ALPHA) / DRAWS)
-METHODS = ["bonferroni", "sidak", "simes", "fisher", "truncated"]
 
 
 def scores(theta, df):
