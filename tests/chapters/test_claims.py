@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+from dirrep.batch._project import chapters
 from dirrep.chapters.claims import CLAIMS, _claim
 
 
@@ -30,6 +31,11 @@ def test_a_decorated_function_is_judged_by_its_relation(monkeypatch, relation, p
 def test_a_claim_needs_one_relation(relations):
     with pytest.raises(TypeError, match="exactly one"):
         _claim.claim("mine", "notebook", **relations)
+
+
+def test_each_claim_has_its_own_id_and_a_chapter_that_checks_it():
+    assert len({claim.id for claim in CLAIMS}) == len(CLAIMS)
+    assert {claim.notebook for claim in CLAIMS} <= set(chapters())
 
 
 def test_the_statements_survive_when_python_drops_docstrings():
