@@ -21,6 +21,8 @@ from ..base._wording import command_line
 from . import _analyze, _batch, _screen
 from ._options import BAD_INPUT, DONE, INTERRUPTED, tell
 
+__all__ = ["main"]
+
 _READER_LEFT = errno.EPIPE, errno.EINVAL  # the second is how Windows says it
 
 
@@ -58,9 +60,6 @@ class _Stream:
     def flush(self) -> None:
         with self._guard():
             self._stream.flush()
-
-
-__all__ = ["main"]
 
 
 def _parser() -> ArgumentParser:

@@ -163,7 +163,7 @@ def search_null(
     random. It makes no use of the known answer.
 
     Returns:
-        The points, one a row, and their exact c(θ).
+        The points, one per row, and their exact c(θ).
 
     >>> points, errors = search_null(3, 2, count=50, rng=1)
     >>> points.shape, round(float(errors.max()), 3)

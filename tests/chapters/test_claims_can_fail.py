@@ -34,6 +34,7 @@ def altered(field, change):
 
 
 TEST = "directional_test"
+#: For each wrong rule: the function to replace, its faulty form, and the claim that must fail.
 FAULTS = {
     "the exact p-value is plain Bonferroni": (
         TEST, instead({"correction": "sharp"}, correction="none"), "result-b-pvalue",
