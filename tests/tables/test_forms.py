@@ -27,6 +27,12 @@ studies = st.lists(
 )
 
 
+def test_decimal_commas_do_not_make_a_table_below_a_header_with_spaces():
+    text = 'se estimate study\n0,2 0,4 "Müller 2001"\n0,1 0,3 7\n'
+    assert read_studies(io.StringIO(text)).z == close([2, 3])
+
+
+@pytest.mark.slow
 @given(studies, st.data())
 def test_text_in_any_form(rows, data):
     def pick(*options):

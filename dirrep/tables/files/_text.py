@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice
@@ -79,6 +79,7 @@ class _Fit(NamedTuple):
     splits: bool = False  #: It splits the header, and is not the space, which labels hold too.
     known: int = 0  #: How many known names the header holds.
     adjacent: bool = False  #: The row just below the header has its width and a number.
+    height: int = 0  #: Minus the header's row number, so that a higher header wins a tie.
 
 
 def _fit(head: list[Row], delimiter: str, request: Request) -> _Fit:
@@ -92,7 +93,18 @@ def _fit(head: list[Row], delimiter: str, request: Request) -> _Fit:
     regular = sum(fitting) > len(body) / 3 and (width > 1 or delimiter == " ")
     splits = delimiter != " " and width > 1
     adjacent = regular and fitting[0] and len(body[0]) == width
-    return _Fit(regular and header.known > 0, regular, splits, header.known, adjacent)
+    height = -head[header.place].number
+    return _Fit(regular and header.known > 0, regular, splits, header.known, adjacent, height)
+
+
+def _spaces_are_within_cells(tried: Mapping[str, _Fit]) -> bool:
+    """They are if another delimiter gives a table, whatever known names spaces would cut out.
+
+    But decimal commas can make such a table out of the rows below a header with spaces.
+    """
+    others = [fit for fit in tried.values() if fit.splits and fit.adjacent]
+    spaces = tried[" "]
+    return any(not spaces.adjacent or fit.height >= spaces.height for fit in others)
 
 
 def _best_delimiter(top: bytes, first: int, request: Request) -> tuple[str, list[Row]]:
@@ -105,8 +117,8 @@ def _best_delimiter(top: bytes, first: int, request: Request) -> tuple[str, list
         if mark.encode() in top or mark == " "
     }
     tried = {mark: _fit(head, mark, request) for mark, head in heads.items()}
-    if any(fit.splits and fit.adjacent for fit in tried.values()):
-        del tried[" "]  # Spaces then lie within cells, whatever known names they would cut out.
+    if _spaces_are_within_cells(tried):
+        del tried[" "]
     delimiter = max(tried, key=tried.__getitem__)
     return delimiter, heads[delimiter]
 
