@@ -7,7 +7,18 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ..tables._cells import Cells, Column, Fault, Mask, Notation, holds, numbers, present, tidy
+from ..tables._cells import (
+    Cells,
+    Column,
+    Fault,
+    Mask,
+    Notation,
+    holds,
+    numbers,
+    present,
+    tidy,
+    with_joined_signs,
+)
 from ..tables._errors import Notes, TableError
 from ..tables._layouts import DATA, MISSING, fits, measure_in, scale_in
 from ..tables._readings import NUMERIC
@@ -170,7 +181,7 @@ def check_lost_signs(roles: Roles, frame: pl.DataFrame, notes: Notes) -> None:
 
 def _unpacked(text: pl.Series, with_estimate: bool) -> tuple[dict[str, pl.Series], Mask]:
     """The text of each role in a packed column, and the rows that cannot be unpacked."""
-    cells = tidy(text)
+    cells = with_joined_signs(tidy(text))
     pattern = _PACKED_RESULT if with_estimate else _PACKED_INTERVAL
     parts = cells.str.extract_groups(pattern).struct.unnest().to_dict()
     wrong = parts["lower"].is_null() & ~cells.is_in(MISSING)
@@ -214,7 +225,8 @@ def _numeric_columns(
 def _as_level(column: Column) -> Column:
     """Read each of 95, 0.95 and 0.05 as 0.95."""
     share = np.where(column.value > 1, column.value / 100, column.value)
-    return replace(column, value=np.maximum(share, 1 - share))
+    column = replace(column, value=np.maximum(share, 1 - share))
+    return column.faulted(column.value >= 1, "is no confidence level, such as 95 or 0.95")
 
 
 def _ratio_rows(roles: Roles, frame: pl.DataFrame) -> Column | None:

@@ -87,6 +87,12 @@ def _label_column(roles: Roles) -> int | None:
     return best if best is not None and any(ranks[best]) else None
 
 
+def _is_pooled_label(labels: pl.Series) -> Mask:
+    """Which labels are like "Overall (95% CI)". "Overall (2009)" is an author with a year."""
+    cells = tidy(labels)
+    return holds(cells, _POOLED) & ~holds(cells, rf"[(\[]{_YEAR}[a-z]?[)\]]")
+
+
 def _labelled(roles: Roles, all_studies: bool) -> Rows:
     """Label every row, and drop those that say that they are pooled."""
     frame, layout, label = roles.grid.sample, roles.layout, _label_column(roles)
@@ -95,7 +101,7 @@ def _labelled(roles: Roles, all_studies: bool) -> Rows:
     says_pooled = holds(tidy(frame["0"]), _POOLED)
     pooled = np.zeros(len(frame), bool)
     if not (all_studies or layout.only_studies):
-        pooled = holds(tidy(given), _POOLED) | (says_pooled & unlabelled)
+        pooled = _is_pooled_label(given) | (says_pooled & unlabelled)
     context = {
         role: pl.col(str(roles.columns[role])) if role in roles.columns else pl.lit("")
         for role in ("measure", "title", "arm1", "arm2")

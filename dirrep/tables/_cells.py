@@ -82,6 +82,15 @@ def tidy(text: pl.Series) -> pl.Series:
     )
 
 
+def with_joined_signs(cells: pl.Series) -> pl.Series:
+    """Close the space that a PDF file leaves between a sign and its number, in tidy cells.
+
+    >>> with_joined_signs(pl.Series(["- 0.4 (- 0.7 to - 0.1)", "0.1 - 0.7"])).to_list()
+    ['-0.4 (-0.7 to -0.1)', '0.1 - 0.7']
+    """
+    return cells.str.replace_all(r"(^|[(\[,;] ?|to )([-+]) ([\d.,])", "${1}${2}${3}")
+
+
 def present(text: pl.Series) -> pl.Series:
     """The tidy cells that are not missing."""
     return pl.Series(
@@ -102,17 +111,14 @@ def distinct(text: pl.Series, most: int = 5) -> str:
 def rounding(text: pl.Series) -> Array:
     """Half a unit in the last place written.
 
-    >>> rounding(pl.Series(["0.25", "12", "1.5e-3"])).round(6).tolist()
-    [0.005, 0.5, 5e-05]
+    >>> rounding(pl.Series(["0.25", "12", "1.5e-3", "0.15e-2"])).round(6).tolist()
+    [0.005, 0.5, 5e-05, 5e-05]
     """
-    text = text.cast(pl.String)
-    power = 2.0 - text.str.len_bytes().fill_null(2).to_numpy()  # right for 0.123, as most are
-    if (rows := np.flatnonzero(~text.str.starts_with("0.").fill_null(True).to_numpy())).size:
-        cells = pl.lit(text.gather(rows)).str
-        exponent = cells.find("[eE]").cast(pl.Int64)
-        places = exponent.fill_null(cells.len_bytes()) - cells.find("[.,]") - 1
-        written = cells.slice(exponent + 1).cast(pl.Int32, strict=False)
-        power[rows] = pl.select(written.fill_null(0) - places.fill_null(0)).to_series().to_numpy()
+    cells = pl.lit(text.cast(pl.String)).str
+    exponent_at = cells.find("[eE]").cast(pl.Int64)
+    decimals = exponent_at.fill_null(cells.len_bytes()) - cells.find("[.,]") - 1
+    exponent = cells.slice(exponent_at + 1).cast(pl.Int32, strict=False)
+    power = pl.select(exponent.fill_null(0) - decimals.fill_null(0)).to_series().to_numpy()
     return np.asarray(0.5 * np.exp(np.log(10) * np.minimum(power, 300)))
 
 
@@ -252,7 +258,7 @@ def _with_points(text: pl.Series, count: bool, notation: Notation) -> tuple[pl.S
 
 def _parse_slowly(role: str, text: pl.Series, notation: Notation) -> tuple[Array, list[Fault]]:
     """Read cells with words, commas or other signs. A cell gets only the first fault that fits."""
-    cells = tidy(text)
+    cells = with_joined_signs(tidy(text))
     words = {word: n for n, group in DATA["words"].get(role, {}).items() for word in group}
     if words:
         cells = cells.replace(words)
