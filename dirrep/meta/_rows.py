@@ -1,8 +1,7 @@
-"""Which rows are studies of the one outcome that was asked for: by their words, then numbers."""
+"""Which rows are studies of the one outcome that was asked for."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ import polars as pl
 from ..base._types import Array
 from ..base._wording import counted, listed, option, quoted
 from ..tables._agreement import FIT, gap
-from ..tables._cells import COUNTS, Mask, distinct, holds, matching, present, tidy
+from ..tables._cells import Mask, any_rows, distinct, holds, matching, present, tidy
 from ..tables._choice import Choice
 from ..tables._errors import Notes, TableError
 from ..tables._layouts import DATA, fits
@@ -26,6 +25,7 @@ _ANALYSIS_HEADERS = {"outcome": "{outcome_numbers}", "comparison": "{comparison_
 _SAMPLED_ROWS = 500  # enough to tell whether a column holds labels
 _VARIED = 0.8  # labels differ in more than this share of rows; a few may repeat
 _MOST_OUTCOMES = 30  # a message lists no more
+_MOST_LOST = 1 / 3  # if a larger share of the rows is left out, the columns may be the wrong ones
 
 
 @dataclass(frozen=True)
@@ -215,8 +215,8 @@ def warn_of_labels(rows: Rows, only_studies: bool) -> None:
         notes.warn(f"{names} was counted as a study. If it is a pooled result, remove it.")
 
 
-# Pooled rows, by their numbers: they are what the rows beside them add up to. In this table,
-# "Diamond" is the common-effect result of the others.
+# Pooled rows, by their numbers. In this table, "Diamond" is the common-effect result of the
+# others. A real study can match by chance, so such a row is only warned of.
 #
 #     study    md     se
 #     A        0.912  0.201
@@ -225,147 +225,50 @@ def warn_of_labels(rows: Rows, only_studies: bool) -> None:
 #     Diamond  0.408  0.113
 
 _SEARCHED = 300  # in a longer table, only the first and the last row are suspected
-_REML_STEPS, _REML_TOLERANCE = 30, 1e-3  # more exact than printed results are
-_WEIGHTS_ROUNDING = 0.01  # printed weights add up only this closely, while counts do so exactly
-_SAME_ERROR = 0.02  # a row whose error is this near a study's may just be a study like it
-_MOSTLY_DATED = 0.6  # if more of the labels have a year, one with none stands out
-# The rest are in standard errors. "Shift" is the effects' difference, and "stretch" the errors'.
-_CLOSE_SHIFT, _CLOSE_STRETCH = 0.02, 0.005  # the same model, apart from rounding
-_ROUGH_SHIFT, _ROUGH_STRETCH = 0.2, 0.1  # a similar model, such as Mantel and Haenszel's
-_MOST_ROUGH_SLACK = 0.3  # rounding widens the rough shift by no more than this
-_COARSE_SLACK, _FINE_SLACK = 0.25, 0.06  # with less slack, a close match means something, or much
+_MOSTLY = 0.6  # if more of the rows have a label, or a year in it, one with none stands out
+# How far a row may be from a pooled result, as a share of that result's standard error.
+_SAME_MODEL = 0.03  # this allows for rounding
+_SIMILAR_MODEL = 0.15  # such as Mantel and Haenszel's; enough if the row's label stands out
 
 
-class _Likeness(IntEnum):
-    """How much a row is like the pooled result of others."""
-
-    NONE = 0
-    ROUGH = 1
-    CLOSE = 2  #: As far as coarse digits tell.
-    CERTAIN = 3  #: Beyond coincidence.
-
-
-class _Numbers(NamedTuple):
-    """Each row's result, its slack in standard errors, and the columns that a total adds up."""
-
-    effect: Array
-    se: Array
-    effect_slack: Array
-    se_slack: Array
-    additive: dict[str, Array]
-
-    @classmethod
-    def of(cls, choice: Choice) -> "_Numbers":
-        effect_slack, se_slack = np.zeros((2, len(choice.used)))
-        for reading, rows in choice.parts():
-            span = reading.span
-            if span.effect and span.se and span.result.se is not None:
-                effect_slack[rows] = (span.effect.width / 2 / span.result.se)[rows]
-                se_slack[rows] = (span.se.width / 2 / span.result.se)[rows]
-        values = choice.readings[0].cells.values
-        additive = {role: values[role] for role in (*COUNTS, "weight") if role in values}
-        return cls(choice.field("effect"), choice.field("se"), effect_slack, se_slack, additive)
+def _distance_from_pooled(effect: Array, se: Array, row: int, others: list[int]) -> float:
+    """How far a row is from the others' common effect, or their DerSimonian and Laird average."""
+    effects, weight = effect[others], se[others] ** -2
+    if len(others) < 2 or np.ptp(effects) == 0 or se[row] in se[others]:
+        return np.inf  # a row that equals a study is no surprise
+    q = weight @ (effects - np.average(effects, weights=weight)) ** 2
+    tau2 = max(0, (q - len(others) + 1) / (weight.sum() - weight @ weight / weight.sum()))
+    distances = []
+    for weights in weight, 1 / (1 / weight + tau2):
+        mean, error = weights @ effects / weights.sum(), weights.sum() ** -0.5
+        distances.append(max(abs(effect[row] - mean), abs(se[row] - error)) / error)
+    return float(min(distances))
 
 
-def _pooled_results(effect: Array, se: Array) -> Iterator[tuple[float, float]]:
-    """The common-effect result; then random effects, by DerSimonian and Laird and by REML."""
-    weight = se**-2
-    q = weight @ (effect - np.average(effect, weights=weight)) ** 2
-    moments = max(0, (q - len(se) + 1) / (weight.sum() - weight @ weight / weight.sum()))
-    restricted = moments
-    for _ in range(_REML_STEPS):
-        weight, before = 1 / (se**2 + restricted), restricted
-        excess = (effect - weight @ effect / weight.sum()) ** 2 - se**2
-        restricted = max(0, weight**2 @ excess / (weight @ weight) + 1 / weight.sum())
-        if abs(restricted - before) < _REML_TOLERANCE / weight.sum():
-            break
-    for tau2 in 0, moments, restricted:
-        weight = 1 / (se**2 + tau2)
-        yield weight @ effect / weight.sum(), weight.sum() ** -0.5
-
-
-def _totals(table: _Numbers, row: int, others: Sequence[int]) -> set[str]:
-    """The roles in which the row holds the sum of the others."""
-    found = set()
-    for role, values in table.additive.items():
-        tolerance = _WEIGHTS_ROUNDING if role == "weight" else 0
-        if values[row] > 0 and abs(values[others].sum() / values[row] - 1) <= tolerance:
-            found.add(role)
-    return found
-
-
-def _could_be_pooled(table: _Numbers, row: int, others: Sequence[int]) -> bool:
-    """A cheap first test: a pooled effect lies among the others, and has a smaller error."""
-    effects, se = table.effect[others], table.se[row]
-    among = effects.min() - se <= table.effect[row] <= effects.max() + se
-    return bool(among and se * np.sqrt(len(others) - 1) < table.se[others].max() + np.ptp(effects))
-
-
-def _likeness(table: _Numbers, row: int, others: Sequence[int]) -> _Likeness:
-    """How much the row is like the others' result, under the model that fits it best."""
-    totals = _totals(table, row, others)
-    if {"events1", "events2"} <= totals and len(totals - {"weight"}) >= 4:  # a whole 2×2 table
-        return _Likeness.CERTAIN
-    if not _could_be_pooled(table, row, others):
-        return _Likeness.NONE
-    effect, se = table.effect[row], table.se[row]
-    effect_slack, se_slack = table.effect_slack[row], table.se_slack[row]
-    close = rough = False
-    for mean, error in _pooled_results(table.effect[others], table.se[others]):
-        shift, stretch = abs(effect - mean) / error, abs(se / error - 1)
-        if shift < _CLOSE_SHIFT + 2 * effect_slack and stretch < _CLOSE_STRETCH + 1.5 * se_slack:
-            close = True  # the others were rounded too, so the slack counts more than once
-        if shift < _ROUGH_SHIFT + min(effect_slack, _MOST_ROUGH_SLACK) and stretch < _ROUGH_STRETCH:
-            rough = True
-    # A match is no surprise if all effects are equal, or if one like study outweighs the rest.
-    has_twin = not totals and (abs(table.se[others] / se - 1) < _SAME_ERROR).any()
-    if np.ptp(table.effect[others]) > 0 and not has_twin:
-        slack = max(effect_slack, se_slack)
-        sizes_add_up = "weight" in totals or "n" in totals or {"n1", "n2"} <= totals
-        if (close and slack < _FINE_SLACK) or (rough and sizes_add_up):
-            return _Likeness.CERTAIN
-        if close and slack < _COARSE_SLACK:
-            return _Likeness.CLOSE
-    return _Likeness.ROUGH if rough else _Likeness.NONE
-
-
-def _verdict(likeness: _Likeness, dated: bool, odd: bool, blank_at_end: bool) -> tuple[bool, bool]:
-    """Whether a row surely is pooled, and whether it may be. Its label sets the evidence needed."""
-    if dated:  # a label with a year is a study's, so it is at most warned of
-        return False, likeness >= (_Likeness.CLOSE if odd else _Likeness.CERTAIN)
-    if blank_at_end:
-        return likeness >= _Likeness.ROUGH, False
-    if odd:
-        return likeness >= _Likeness.CLOSE, likeness == _Likeness.ROUGH
-    return likeness == _Likeness.CERTAIN, likeness == _Likeness.CLOSE
-
-
-def _pooled_by_numbers(choice: Choice, frame: pl.DataFrame) -> tuple[Mask, Mask]:
-    """The rows that surely are pooled results, and those that may be."""
-    sure, maybe = np.zeros((2, len(frame)), bool)
-    live = np.flatnonzero(choice.used >= 0).tolist()
-    if len(live) < 3:
-        return sure, maybe
-    table, place = _Numbers.of(choice), frame["place"].to_numpy()
-    dated, blank = holds(frame["label"], _YEAR), frame["unlabelled"].to_numpy()
-    blank = blank & (blank.mean() < 0.5)  # it stands out only if most rows have a label
-    odd = blank | frame["says_pooled"].to_numpy() | (~dated & (dated[live].mean() > _MOSTLY_DATED))
-    block_start = 0
-    for at, row in enumerate(live):
-        first, last = at == 0, at == len(live) - 1
-        if not first and (sure[live[at - 1]] or place[row] - place[live[at - 1]] > 1):
-            block_start = at  # after a heading or a subtotal
-        if len(live) > _SEARCHED and not (first or last):
-            continue
-        # The first row may pool all below it. Any other may pool all above it, or its own block.
-        groups = [live[1:] if first else [each for each in live[:at] if not sure[each]]]
+def _look_pooled(effect: Array, se: Array, frame: pl.DataFrame) -> Mask:
+    """The rows that match all those above, or those since the last match. The first, all below."""
+    stands_out = np.zeros(len(frame), bool)
+    for usual in holds(frame["label"], _YEAR), ~frame["unlabelled"].to_numpy():
+        if usual.mean() > _MOSTLY:
+            stands_out |= ~usual
+    pooled, last, block_start = np.zeros(len(frame), bool), len(frame) - 1, 0
+    for row in range(len(frame)) if len(frame) <= _SEARCHED else (0, last):
+        groups = [np.flatnonzero(~pooled[:row]).tolist() if row else list(range(1, last + 1))]
         if block_start:
-            groups.append(live[block_start:at])
-        found = (_likeness(table, row, group) for group in groups if len(group) > 1)
-        at_end = first or last or place[live[at + 1]] - place[row] > 1
-        likeness = max(found, default=_Likeness.NONE)
-        sure[row], maybe[row] = _verdict(likeness, dated[row], odd[row], blank[row] and at_end)
-    return sure, maybe
+            groups.append(list(range(block_start, row)))
+        distance = min(_distance_from_pooled(effect, se, row, group) for group in groups)
+        if distance < (_SIMILAR_MODEL if stands_out[row] else _SAME_MODEL):
+            pooled[row], block_start = True, row + 1
+    return pooled
+
+
+def _warn_of_pooled(rows: Rows, effect: Array, se: Array) -> None:
+    if len(effect) and (se > 0).all() and (pooled := _look_pooled(effect, se, rows.frame)).any():
+        names = listed(map(quoted, rows.frame["label"].filter(pooled)))
+        rows.notes.warn(
+            f"{names} looks like the other rows pooled, but was counted as a study. If it is a "
+            "pooled result, remove it."
+        )
 
 
 # The rows that count.
@@ -408,30 +311,30 @@ def _warn_of_headings(rows: Rows, unread: Mask) -> None:
         )
 
 
-def _warn_of_pooled(rows: Rows, pooled: Mask, what_was_done: str) -> None:
-    if pooled.any():
-        names = listed(map(quoted, rows.frame["label"].filter(pooled)))
-        rows.notes.warn(f"{names} looks like the other rows pooled, and {what_was_done}.")
+def _warn_of_losses(unusable: Mask, notes: Notes) -> None:
+    if unusable.mean() > _MOST_LOST:
+        notes.warn(
+            f"No z-score could be worked out for {unusable.sum():,} of the {len(unusable):,} "
+            "rows, so they were left out. Check that the right columns were used."
+        )
 
 
 def studies_among(choice: Choice, rows: Rows, roles: Roles, all_studies: bool) -> tuple[Rows, Mask]:
     """The rows that count as studies, and which of the choice's rows those are."""
     frame, layout, has_z = rows.frame, roles.layout, choice.used >= 0
     reasons = list(_unusable(choice, layout.revman))
+    if not layout.revman:  # there the columns are not in doubt
+        _warn_of_losses(any_rows(unwanted for unwanted, _ in reasons), rows.notes)
     if "applicability" in roles.columns:
         applicability = frame[str(roles.columns["applicability"])]
         copies = _revman.subgroup_copies(applicability, frame["label"], has_z)
         reasons.append((copies, "{} is listed here for a subgroup only; its overall row was used"))
     _warn_of_headings(rows, ~has_z)
-    if not (all_studies or layout.only_studies or layout.pooled_if):
-        sure, maybe = _pooled_by_numbers(choice, frame)
-        reasons.append((sure, "{} is the pooled result of other rows, not a study"))
-        flag = option("all_studies", True)
-        _warn_of_pooled(rows, sure, f"was left out. If it is a study, give {flag}")
-        _warn_of_pooled(rows, maybe, "was counted as a study. If it is none, remove it")
     kept = np.ones(len(frame), bool)
     for unwanted, reason in reasons:
         if unwanted.any():
             rows = rows.without(unwanted[kept], reason)
             kept &= ~unwanted
+    if not (all_studies or layout.only_studies or layout.pooled_if):
+        _warn_of_pooled(rows, choice.field("effect")[kept], choice.field("se")[kept])
     return rows, kept

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from ..base._wording import listed
 
+_MOST_REASONS = 10  # a longer list of skipped rows would bury the answer
+
 
 class TableError(ValueError):
     """A table cannot be read without guessing. The message names the cause and the remedy.
@@ -69,8 +71,13 @@ def skipped_line(rows: Sequence[int] | NDArray[np.integer], reason: str) -> str:
 
 
 def skipped_lines(skipped: Iterable[Skipped]) -> list[str]:
-    """One sentence for each reason."""
+    """One sentence for each reason. If there are many reasons, the later ones are summed up."""
     by_reason: dict[str, list[int]] = {}
     for row, reason in skipped:
         by_reason.setdefault(reason, []).append(row)
-    return [skipped_line(rows, reason) for reason, rows in by_reason.items()]
+    lines = [skipped_line(rows, reason) for reason, rows in by_reason.items()]
+    if len(lines) <= _MOST_REASONS:
+        return lines
+    shown = _MOST_REASONS // 2
+    others = sorted(row for rows in list(by_reason.values())[shown:] for row in rows)
+    return [*lines[:shown], skipped_line(others, "the report and the JSON give each row's reason")]
