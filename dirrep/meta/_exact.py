@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from ..base._numerics import log_binomial
-from ..base._types import Array, Flags
+from ..base._types import Array, Counts, Flags
 from ..base._wording import option
 from ..stats._scores import z_from_estimates
 from ..tables._agreement import FIT, z_gap
@@ -27,10 +27,27 @@ _MOST_TERMS = 2000  # a tail that needs more has huge counts and an odds ratio n
 _TINY_ARM = 10  # Welch's t is too bold below this, if the other arm is over twice as large
 
 
+def _upper_mid_p_score(log_observed: Array, ratio: Callable[[int, Counts], Array]) -> Array:
+    """The normal score of half the observed count's chance, plus that of all larger counts.
+
+    ``ratio(k, rows)`` is the chance of k + 1 more events over that of k more, in those rows. The
+    score is NaN where the tail is too long to add up. The usual z is accurate there.
+    """
+    # The terms are relative to the chance of the observed count.
+    term, total = np.ones(len(log_observed)), np.full(len(log_observed), 0.5)
+    rows = np.flatnonzero(np.isfinite(log_observed))
+    for k in range(_MOST_TERMS):
+        term[rows] *= ratio(k, rows)
+        total[rows] += term[rows]
+        rows = rows[term[rows] > _NEGLIGIBLE * total[rows]]
+        if not rows.size:
+            break
+    total[rows] = np.nan
+    return np.asarray(-special.ndtri_exp(log_observed + np.log(total)))
+
+
 def _mid_p_score(a: Array, b: Array, c: Array, d: Array) -> Array:
     """The normal score of the conditional (hypergeometric) mid-p value of 2×2 tables.
-
-    It is NaN where the tail is too long to add up. The usual z is accurate there.
 
     >>> _mid_p_score(*np.array([[0.0, 2], [20, 23], [5, 30], [4995, 8970]])).round(3).tolist()
     [-0.025, 2.915]
@@ -45,22 +62,42 @@ def _mid_p_score(a: Array, b: Array, c: Array, d: Array) -> Array:
         - log_binomial(a + c, a + b + c + d, risk)
     )
 
-    # Each further table has one more event in the first arm. Terms are relative to the observed.
-    term, total = np.ones(len(a)), np.full(len(a), 0.5)
-    rows = np.flatnonzero(np.isfinite(log_observed))
-    for k in range(_MOST_TERMS):
-        term[rows] *= (b[rows] - k) * (c[rows] - k) / ((a[rows] + k + 1) * (d[rows] + k + 1))
-        total[rows] += term[rows]
-        rows = rows[term[rows] > _NEGLIGIBLE * total[rows]]
-        if not rows.size:
-            break
-    total[rows] = np.nan
-    score = -special.ndtri_exp(log_observed + np.log(total))
+    def ratio(k: int, rows: Counts) -> Array:
+        return np.asarray((b[rows] - k) * (c[rows] - k) / ((a[rows] + k + 1) * (d[rows] + k + 1)))
+
+    score = _upper_mid_p_score(log_observed, ratio)
     return np.asarray(np.where(upper, score, -score))
 
 
 def _of_counts(v: Values) -> Array:
     return _mid_p_score(*two_by_two(v))
+
+
+def _of_rates(v: Values) -> Array:
+    """Given all the events, the first arm's are binomial, with its share of the person-time.
+
+    >>> arms = {"events1": 0.0, "time1": 20.0, "events2": 5.0, "time2": 5000.0}
+    >>> _of_rates({role: np.array([value]) for role, value in arms.items()}).round(3).tolist()
+    [-0.025]
+    """
+    # Swap the arms where needed, so that the upper tail is the smaller one.
+    first, second = (v["events1"], v["time1"]), (v["events2"], v["time2"])
+    upper = v["events1"] * v["time2"] >= v["events2"] * v["time1"]
+    (a, time_a), (c, time_c) = np.where(upper, [first, second], [second, first])
+    odds = time_a / time_c
+
+    def ratio(k: int, rows: Counts) -> Array:
+        return np.asarray(odds[rows] * (c[rows] - k) / (a[rows] + k + 1))
+
+    score = _upper_mid_p_score(log_binomial(a, a + c, odds / (1 + odds)), ratio)
+    return np.asarray(np.where(upper, score, -score))
+
+
+def _of_standardised(v: Values) -> Array:
+    """Student's t-test, if the difference is Cohen's d. For Hedges's g it is slightly cautious."""
+    error = np.sqrt(1 / v["n1"] + 1 / v["n2"])
+    df = v["n1"] + v["n2"] - 2
+    return np.asarray(z_from_estimates(v["smd"] / error, 1, df=np.where(df > 0, df, np.nan)))
 
 
 def _of_correlation(v: Values) -> Array:
@@ -73,12 +110,14 @@ def _of_correlation(v: Values) -> Array:
 _TESTS: dict[str, tuple[str, Callable[[Values], Array]]] = {
     "table": ("the conditional mid-p test of the counts", _of_counts),
     "counts": ("the conditional mid-p test of the counts", _of_counts),
+    "rates": ("the conditional mid-p test of the events", _of_rates),
+    "smd": ("the t-test of the difference", _of_standardised),
     "correlation": ("the t-test of the correlation", _of_correlation),
     "fisher": ("the t-test of the correlation", _of_correlation),
 }
 
 
-def _orientation(chosen: Choice, raw: Reading) -> Array:
+def orientation_to(chosen: Choice, raw: Reading) -> Array:
     """1 in the rows whose z comes from these raw data, or from an estimate that they reproduce.
 
     It is -1 if that estimate has the other sign, as when it compares the second arm with the
@@ -101,7 +140,7 @@ def exact_scores(chosen: Choice, notes: Notes) -> tuple[Array, Flags]:
         if raw.name not in _TESTS or raw.convention.normal:
             continue
         name, score = _TESTS[raw.name]
-        orientation = _orientation(chosen, raw)
+        orientation = orientation_to(chosen, raw)
         exact = orientation * score(raw.values)
         excess = np.sign(z) * (z - exact)
         rows = (orientation != 0) & (excess > np.maximum(_LEAST_EXCESS, _LEAST_SHARE * np.abs(z)))
@@ -119,7 +158,9 @@ def warn_of_tiny_arms(chosen: Choice, notes: Notes) -> None:
     for raw in chosen.readings:
         if raw.route.welch:
             smaller, larger = np.sort([raw.values["n1"], raw.values["n2"]], axis=0)
-            rows = (_orientation(chosen, raw) != 0) & (smaller < _TINY_ARM) & (2 * smaller < larger)
+            rows = (
+                (orientation_to(chosen, raw) != 0) & (smaller < _TINY_ARM) & (2 * smaller < larger)
+            )
             if rows.any():
                 notes.warn(
                     f"In {raw.cells.where(rows)} one arm is very small: it has fewer than "

@@ -60,9 +60,13 @@ _Check = tuple[Callable[[Array], Mask], str]
 _CHECKS: dict[str, _Check] = {
     **dict.fromkeys(COUNTS, (lambda x: (x < 0) | (x % 1 > 0), "must be a whole number, 0 or more")),
     **dict.fromkeys(
-        ("se", "linear_se", "variance", "oe_variance", "df"), (lambda x: x <= 0, "must be above 0")
+        ("se", "linear_se", "variance", "oe_variance", "df", "time1", "time2"),
+        (lambda x: x <= 0, "must be above 0"),
     ),
-    **dict.fromkeys(("sd1", "sd2", "chisq"), (lambda x: x < 0, "must be 0 or more")),
+    **dict.fromkeys(
+        ("sd1", "sd2", "variance1", "variance2", "se1", "se2", "chisq"),
+        (lambda x: x < 0, "must be 0 or more"),
+    ),
     **dict.fromkeys(
         _PVALUES, (lambda x: (x < 0) | (x > 1), "is no p-value: it must lie in (0, 1]")
     ),

@@ -21,6 +21,7 @@ from ._routes import (
     Result,
     Route,
     Values,
+    deviation,
     is_one_sided,
     levels,
     on_test_scale,
@@ -139,7 +140,13 @@ class Reading:
 
     @cached_property
     def voids(self) -> list[Void]:
-        return list(_voids(self.values, self.convention))
+        """The rows that give no z-score, although no cell is at fault."""
+        voids = list(_voids(self.values, self.convention))
+        df = self.cells.columns.get("df")
+        if self.route.needs_df and df and not self.convention.normal:
+            blank = self._complete & np.isnan(df.value) & ~df.rows_with()
+            voids.append(Void(blank, "has a t-statistic, but no degrees of freedom"))
+        return voids
 
     @cached_property
     def sign(self) -> Array:
@@ -279,7 +286,12 @@ def _joint_faults(v: Values, c: Convention) -> Iterator[tuple[str, Fault]]:
 
 
 def _voids(v: Values, convention: Convention) -> Iterator[Void]:
-    if "events1" in v:
+    if "time1" in v:
+        no_events = v["events1"] + v["events2"] == 0
+        yield Void(no_events, "has no events in either arm", no_events=True)
+    elif "smd" in v:
+        yield Void(np.fmin(v["n1"], v["n2"]) == 0, "has an empty arm")
+    elif "events1" in v:
         a, b, c, d = two_by_two(v)
         yield Void((a + b == 0) | (c + d == 0), "has an empty arm")
         yield Void((a + c == 0) & (b + d > 0), "has no events in either arm", no_events=True)
@@ -289,7 +301,7 @@ def _voids(v: Values, convention: Convention) -> Iterator[Void]:
         yield Void(smaller_arm == 0, "has an empty arm")
         if not convention.normal:
             yield Void(smaller_arm == 1, "has an arm of one person")
-        yield Void(v["sd1"] + v["sd2"] == 0, "has no spread in either arm")
+        yield Void(deviation(v, "1") + deviation(v, "2") == 0, "has no spread in either arm")
 
 
 def _routes_for(roles: Collection[str], named: Collection[str], c: Convention) -> dict[str, bool]:

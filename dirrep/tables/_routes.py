@@ -210,9 +210,25 @@ def _counts(v: Values, _: Convention) -> Iterator[Result]:
     yield _tested((a - expected) / variance, variance**-0.5, measure="log Peto odds ratio")
 
 
+def _rates(v: Values, _: Convention) -> Iterator[Result]:
+    half = np.where(v["events1"] * v["events2"] == 0, 0.5, 0)  # as for a 2×2 table
+    a, c = v["events1"] + half, v["events2"] + half
+    ratio = a / v["time1"] / (c / v["time2"])
+    yield _tested(np.log(ratio), np.sqrt(1 / a + 1 / c), measure="log rate ratio")
+
+
+def deviation(v: Values, arm: str) -> Array:
+    """The standard deviation of arm "1" or "2", which may give its variance or its mean's error."""
+    if f"variance{arm}" in v:
+        return np.sqrt(v[f"variance{arm}"])
+    if f"se{arm}" in v:
+        return np.asarray(v[f"se{arm}"] * np.sqrt(v[f"n{arm}"]))
+    return v[f"sd{arm}"]
+
+
 def _means(v: Values, c: Convention) -> Iterator[Result]:
-    m1, s1, n1 = v["mean1"], v["sd1"], v["n1"]
-    m2, s2, n2 = v["mean2"], v["sd2"], v["n2"]
+    m1, s1, n1 = v["mean1"], deviation(v, "1"), v["n1"]
+    m2, s2, n2 = v["mean2"], deviation(v, "2"), v["n2"]
     difference, se = m1 - m2, np.hypot(s1 / np.sqrt(n1), s2 / np.sqrt(n2))
     share = (s1 / se) ** 2 / n1
     welch = 1 / (share**2 / (n1 - 1) + (1 - share) ** 2 / (n2 - 1))
@@ -232,6 +248,12 @@ def _means(v: Values, c: Convention) -> Iterator[Result]:
 
     error = np.hypot(s1 / m1 / n1**0.5, s2 / m2 / n2**0.5)
     yield _tested(np.log(m1 / m2), error, measure="log ratio of means")
+
+
+def _standardised(v: Values, _: Convention) -> Iterator[Result]:
+    d, n1, n2 = v["smd"], v["n1"], v["n2"]
+    error = np.sqrt(1 / n1 + 1 / n2 + d**2 / 2 / (n1 + n2))
+    yield _tested(d, error, measure="standardised mean difference")
 
 
 def _correlation(v: Values, _: Convention) -> Iterator[Result]:
@@ -271,6 +293,13 @@ class Route(NamedTuple):
     def only_checks(self) -> bool:
         """Whether no row may take its z-score from this route."""
         return self.kind in ("hint", "middle")
+
+
+def _route_of_means(spread: str, replaced_by: str = "") -> Route:
+    """The route from the arms' means, where each arm gives this measure of its spread."""
+    roles = "mean1", f"{spread}1", "n1", "mean2", f"{spread}2", "n2"
+    how = "(first mean - second mean) / se, with unpooled variances, from {all}"
+    return Route("raw", roles, _means, how, replaced_by=replaced_by, welch=True)
 
 
 _WITH_ERROR = "df", "is_ratio"
@@ -315,13 +344,16 @@ ROUTES = {
     "counts": Route(
         "raw", ("events1", "n1", "events2", "n2"), _counts, _FROM_COUNTS, replaced_by="table"
     ),
-    "means": Route(
+    "rates": Route(
         "raw",
-        ("mean1", "sd1", "n1", "mean2", "sd2", "n2"),
-        _means,
-        "(first mean - second mean) / se, with unpooled variances, from {all}",
-        welch=True,
+        ("events1", "time1", "events2", "time2"),
+        _rates,
+        "log rate ratio / se, from the events and person-time in {all} (first group against "
+        "second; if one has no events, both get 0.5 more)",
     ),
+    "means": _route_of_means("sd"),
+    "means with variances": _route_of_means("variance", replaced_by="means"),
+    "means with errors": _route_of_means("se", replaced_by="means"),
     "correlation": Route(
         "raw",
         ("correlation", "n"),
@@ -353,6 +385,13 @@ ROUTES = {
         "with the sign of {signs}",
         ("tails",),
         unsigned=True,
+    ),
+    "smd": Route(
+        "raw",
+        ("smd", "n1", "n2"),
+        _standardised,
+        "{smd} / se, with the large-sample se for two independent arms of sizes {n1} and {n2}",
+        ("estimate",),  # the same column, so that a user may name it as the estimate
     ),
     "middle": Route("middle", ("lower", "upper"), _middle, extras=_WITH_LIMITS),
     "statistic": Route(
