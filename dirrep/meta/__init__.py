@@ -6,8 +6,14 @@ A table becomes ``Studies``, and ``analyze`` turns those into an ``Analysis``. S
 Reading a table
     ``_studies``        ``Studies``, the labelled z-scores
     ``_read``           ``read_studies``
+    ``_headers``        the words of a header: a quantity and a tag
+    ``_families``       the columns that describe one effect
+    ``_rivals``         which families are read, if there are several
     ``_columns``        which column has which role
     ``_rows``           which rows are studies
+    ``_numbers``        from those cells to the readings of ``tables``
+    ``_offers``         the options that a refusal offers
+    ``_revman``         what is special about RevMan's tables
     ``_exact``          where an exact test replaces the usual z
 
 Follow-up statistics, which need only NumPy and ``scipy.special``

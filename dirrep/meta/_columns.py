@@ -1,46 +1,46 @@
-"""What a column's cells say about its role, and the cells of each role as numbers."""
+"""Which column has which role in a table of studies.
+
+Test statistics and descriptions, such as ``p`` and ``level``, are known by their whole headers or
+by their cells. Estimates and arms come in families (``_families``), of which those of one effect
+are chosen (``_rivals``).
+"""
 
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
-from ..tables._cells import (
-    Cells,
-    Column,
-    Fault,
-    Mask,
-    Notation,
-    holds,
-    numbers,
-    present,
-    tidy,
-    with_joined_signs,
-)
-from ..tables._errors import Notes, TableError
-from ..tables._layouts import DATA, MISSING, fits, measure_in, scale_in
-from ..tables._readings import NUMERIC
-from ..tables._roles import Roles, assign, role_option
+from ..tables._cells import holds, present, tidy, with_joined_signs
+from ..tables._errors import Notes, TableError, undecided
+from ..tables._layouts import DATA, fits, measure_in, scale_in
+from ..tables._readings import NUMERIC, check_route, usable_routes
+from ..tables._roles import Roles, assign, name_of, role_option
 from . import _revman
-
-_NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?|[.,]\d+)(?:e[-+]?\d+)?"
-# A dash between the limits has space on both sides or on neither, or it could be a minus sign.
-_LIMITS = (
-    r"(?:(?<level>\d\d(?:\.\d+)?) ?% ?(?:ci|cri)[:,= ]*)?"
-    rf"(?<lower>{_NUMBER})(?: ?(?:[,;]|to) ?| - |-)(?<upper>{_NUMBER})"
+from ._families import (
+    ARM_ROLES,
+    ESTIMATE_ROLES,
+    PLAIN_ESTIMATES,
+    Family,
+    Kind,
+    Standing,
+    Table,
+    arm_families,
+    coded_arms,
+    estimate_families,
+    size_families,
+    with_named,
 )
-# A packed cell holds several numbers: "1.2 (0.9 to 1.6)" is a result, and "0.9-1.6" an interval.
-_PACKED_RESULT = rf"^(?<estimate>{_NUMBER}) ?[\[(] ?{_LIMITS} ?[\])]$"
-_PACKED_INTERVAL = rf"^[\[(]? ?{_LIMITS} ?[\])]?$"
+from ._headers import measures, subject, tag_of
+from ._numbers import PACKED_INTERVAL, PACKED_RESULT
+from ._rivals import Reader, one_effect, with_columns
+
 _LEVEL = re.compile(r"0?[.,](8|9\d*)0*|(80|9\d)([.,]\d+)? ?%?")
 _ALPHA = re.compile(r"0?[.,](0[15]|1)0*")
 _SIGN_WORDS = {word for group in DATA["words"]["sign"].values() for word in group}
 _SIDE_WORDS = {word for group in DATA["words"]["tails"].values() for word in group}
 _SIDE_WORDS -= {"both", "left", "right"}  # with no header to say so, these may be eyes or hands
 _SAMPLED_ROWS = 200  # enough to tell what kind of cells a column has
-_MOST_MEASURES = 50  # a column of measures has few different cells
 
 
 # Roles that show in the cells.
@@ -62,7 +62,7 @@ def _packed(frame: pl.DataFrame, among: Iterable[int], pattern: str) -> list[int
     """The columns in which some cell has this pattern, and cannot be a single number."""
     found = []
     for index in sorted(among):
-        cells = present(frame[str(index)])
+        cells = with_joined_signs(present(frame[str(index)]))
         if (holds(cells, pattern) & ~holds(cells, r"^[-+]?[\d.,]+(e[-+]?\d+)?$")).any():
             found.append(index)
     return found
@@ -74,10 +74,10 @@ def _packed_columns(roles: Roles, frame: pl.DataFrame) -> tuple[list[int], list[
     for index, header in enumerate(roles.grid.headers):
         if re.search(r"(?i)(?<![a-z])ci(?![a-z])|interval", header):
             limits.add(index)
-        if scale_in(header):
+        if scale_in(header) or measures(tag_of(header)):
             effects.add(index)
-    results = _packed(frame, limits | effects, _PACKED_RESULT)
-    return results, _packed(frame, limits, _PACKED_INTERVAL)
+    results = _packed(frame, limits | effects, PACKED_RESULT)
+    return results, _packed(frame, limits, PACKED_INTERVAL)
 
 
 def _all_cells(
@@ -88,18 +88,19 @@ def _all_cells(
     return [index for index, cells in filled.items() if cells and all(map(fit, cells))]
 
 
-def _with_descriptions(roles: Roles, frame: pl.DataFrame) -> Roles:
+def _with_descriptions(roles: Roles, frame: pl.DataFrame, families: Sequence[Family]) -> Roles:
     """Find the level, the sides and the measure by their cells. A level of evidence is no level."""
     grid, have, spare = roles.grid, roles.candidates, roles.spare
     if "level" not in roles.named:
         among, alpha = set(have.get("level", ())), grid.having("alpha")
-        if "events1" not in have:  # beside counts, ci is metafor's name for a count
+        if not any("events1" in each.columns for each in families):  # else ci is metafor's count
             among.update(grid.having("ci"))
         levels = _all_cells(frame, among.difference(alpha), _LEVEL.fullmatch)
         roles = roles.changed(level=levels or _all_cells(frame, alpha, _ALPHA.fullmatch))
     if "p" in have and "tails" not in have:
         roles = roles.changed(tails=_all_cells(frame, spare, lambda cell: cell in _SIDE_WORDS))
-    if "estimate" in have and "measure" not in have:
+    has_estimate = "estimate" in have or any("estimate" in each.columns for each in families)
+    if has_estimate and "measure" not in have:
         measures = _all_cells(frame, spare, lambda cell: len(cell) > 1 and measure_in(cell))
         roles = roles.changed(measure=measures[:1])
     return roles
@@ -117,37 +118,7 @@ def _with_stand_in(roles: Roles) -> Roles:
     return roles
 
 
-def _with_packed(roles: Roles, results: list[int], intervals: list[int]) -> Roles:
-    """Give packed columns the roles of their parts, unless plain columns already serve."""
-    have, named = roles.candidates, roles.named
-    named_result = "estimate" in named and have["estimate"][0] in results
-    if "estimate" in have and not named_result:
-        has_limits = "lower" in have and "upper" in have
-        if intervals and not has_limits:
-            return roles.changed(lower=intervals, upper=intervals)
-        if has_limits or "se" in have or "variance" in have or "estimate" in named:
-            return roles
-    if not results:
-        return roles
-    dropped = {role: () for role in ("se", "variance") if role not in named}
-    return roles.changed(estimate=results, lower=results, upper=results, **dropped)
-
-
-def by_contents(roles: Roles, frame: pl.DataFrame) -> Roles:
-    """Assign the roles again, now that it is known which columns are unused or packed."""
-    named = {role: roles.columns[role] for role in roles.named}
-    results, intervals = _packed_columns(roles, frame)
-    if named.get("estimate") in results:
-        results = [named["estimate"]]
-    if "interval" in named:
-        intervals = [named.pop("interval")]
-        named["lower"] = named["upper"] = intervals[0]
-    roles = assign(roles.grid, roles.layout, named, {*_unused(roles, frame), *results, *intervals})
-    roles = _with_stand_in(_with_descriptions(roles, frame))
-    return _with_packed(roles, results, intervals)
-
-
-def check_lost_signs(roles: Roles, frame: pl.DataFrame, notes: Notes) -> None:
+def _check_lost_signs(roles: Roles, frame: pl.DataFrame, notes: Notes) -> None:
     """A statistic that is never negative may have left its signs in an unfamiliar column.
 
     That is an error if the column's words or its header suggest signs, and otherwise a warning.
@@ -157,7 +128,7 @@ def check_lost_signs(roles: Roles, frame: pl.DataFrame, notes: Notes) -> None:
     if role not in columns or {"sign", "estimate"} & columns.keys() or roles.named & {"t", "z"}:
         return
     statistic = columns[role]
-    if holds(tidy(frame[str(statistic)]), r"^-[\d.,]").any():
+    if holds(tidy(frame[str(statistic)]), r"^- ?[\d.,]").any():
         return
     worded = _all_cells(frame, roles.spare, lambda cell: cell in _SIGN_WORDS)
     for index in sorted(roles.spare):
@@ -171,89 +142,148 @@ def check_lost_signs(roles: Roles, frame: pl.DataFrame, notes: Notes) -> None:
             )
             if says_negative or fits(grid.headers[index], "{signed}"):
                 as_it_is = role_option(role, grid.headers[statistic])
-                raise TableError(f"no {doubt}, or else {as_it_is}")
+                proposals = {"sign": name_of(grid, index)}, {role: name_of(grid, statistic)}
+                raise undecided(f"no {doubt}, or else {as_it_is}", proposals)
             notes.warn(f"No {doubt}.")
             return
 
 
-# The cells as numbers.
+# The families.
 
 
-def _unpacked(text: pl.Series, with_estimate: bool) -> tuple[dict[str, pl.Series], Mask]:
-    """The text of each role in a packed column, and the rows that cannot be unpacked."""
-    cells = with_joined_signs(tidy(text))
-    pattern = _PACKED_RESULT if with_estimate else _PACKED_INTERVAL
-    parts = cells.str.extract_groups(pattern).struct.unnest().to_dict()
-    wrong = parts["lower"].is_null() & ~cells.is_in(MISSING)
-    if with_estimate:  # an estimate may stand alone
-        alone = cells.str.contains(rf"^{_NUMBER}$")
-        parts["estimate"] = cells.zip_with(alone, parts["estimate"])
-        wrong &= ~alone
-    if not parts["level"].count():
-        del parts["level"]
-    # A wrong cell is kept whole, for a message to quote.
-    return {role: cells.zip_with(wrong, part) for role, part in parts.items()}, wrong.to_numpy()
+def _packed_families(table: Table, results: Iterable[int], plain: Sequence[Family]) -> list[Family]:
+    """A cell such as "1.2 (0.9 to 1.6)" is a whole family, unless plain columns say the same."""
+    tags = [table.tag(family.columns["estimate"]) for family in plain if family.routes]
+    found = []
+    for index in results:
+        ours = table.tag(index)
+        same_measure = not subject(ours) and any(measures(ours) <= measures(tag) for tag in tags)
+        if ours not in tags and not same_measure:
+            columns = dict.fromkeys(("estimate", "lower", "upper"), index)
+            found.append(Family(Kind.ESTIMATE, columns))
+    return found
 
 
-def _badly_packed(column: Column, wrong: Mask) -> Column:
-    """In the rows that could not be unpacked, that is the column's only fault."""
-    faults = [Fault(wrong, "is not written like 1.2 (0.9 to 1.6)")]
-    faults += [fault.within(~wrong) for fault in column.faults]
-    return replace(column, value=np.where(wrong, np.nan, column.value), faults=faults)
+def _families(
+    roles: Roles, table: Table, unused: Collection[int], results: list[int], intervals: list[int]
+) -> list[Family]:
+    """All the families of the table, with the columns that the user named put into them."""
+    named = {role: roles.columns[role] for role in roles.named}
+    of_arms = {role: index for role, index in named.items() if role in ARM_ROLES}
+    of_estimate = {role: index for role, index in named.items() if role in ESTIMATE_ROLES}
+    free = set(range(len(table.grid.headers))) - {*unused, *results}
+
+    # The header x2 may be a chi-square or an arm's events, so arms may take any column not named.
+    for_arms = sorted((free - set(named.values())) | set(of_arms.values()))
+    arms = with_named(arm_families(table, for_arms), Kind.ARMS, of_arms)
+    if not any(family.routes for family in arms):
+        coded = with_named([coded_arms(table, for_arms)], Kind.ARMS, of_arms)
+        arms += [family for family in coded if family.routes]
+
+    for family in arms:
+        if family.standing is Standing.SURE:
+            free -= set(family.columns.values())
+    free -= roles.taken
+    free |= {index for role, index in of_estimate.items() if role != "estimate"}
+    if named.get("estimate") in results:
+        estimates = _packed_families(table, [named["estimate"]], [])
+    else:
+        estimates = estimate_families(table, roles, sorted(free), intervals)
+        if "estimate" not in named:
+            estimates += _packed_families(table, results, estimates)
+    estimates = with_named(estimates, Kind.ESTIMATE, of_estimate)
+    found = [*estimates, *arms]
+    return [*found, *size_families(table, found, named.get("smd"))]
 
 
-def _numeric_columns(
-    roles: Roles, frame: pl.DataFrame, decimal: str | None, level_given: bool
-) -> dict[str, Column]:
-    places = {role: index for role, index in roles.columns.items() if role in NUMERIC}
-    if level_given:
-        places.pop("level", None)
-    text = {role: frame[str(index)] for role, index in places.items()}
-    parts: dict[str, pl.Series] = {}
-    if "lower" in places and places["lower"] == places.get("upper"):
-        parts, wrong = _unpacked(text["lower"], places["lower"] == places.get("estimate"))
-        text |= parts
-        places |= dict.fromkeys(parts, places["lower"])
-    notation = Notation.of(roles.grid, (text[role] for role in text if role != "level"), decimal)
-    columns = {role: numbers(role, roles.grid, places[role], text[role], notation) for role in text}
-    for role in columns:
-        if parts and places[role] == places["lower"]:
-            columns[role] = _badly_packed(columns[role], wrong)
-    return columns
+def _with_witnesses(roles: Roles, families: Sequence[Family]) -> Roles:
+    """Add incomplete families. They may give a p-value its sign, or show that signs were lost."""
+    sure = [family for family in families if family.standing is Standing.SURE]
+    arms = [family for family in sure if family.kind is Kind.ARMS]
+    if not any(family.routes for family in arms) and "smd" not in roles.columns:
+        roles = with_columns(roles, arms[:1])
+    estimates = [family for family in sure if family.kind is Kind.ESTIMATE]
+    if any(family.routes for family in estimates):
+        return roles
+    if "estimate" in roles.named:
+        return with_columns(roles, estimates[:1])
+    if "estimate" in roles.columns:  # it is a guess
+        return roles
+    lone = {each.columns["estimate"]: each for each in estimates if "estimate" in each.columns}
+    for pattern in PLAIN_ESTIMATES:
+        if found := [index for index in roles.grid.having(pattern) if index in lone]:
+            return with_columns(roles, [lone[found[0]]]).changed(estimate=found)
+    return with_columns(roles, [each for each in estimates if "estimate" not in each.columns][:1])
 
 
-def _as_level(column: Column) -> Column:
-    """Read each of 95, 0.95 and 0.05 as 0.95."""
-    share = np.where(column.value > 1, column.value / 100, column.value)
-    column = replace(column, value=np.maximum(share, 1 - share))
-    return column.faulted(column.value >= 1, "is no confidence level, such as 95 or 0.95")
+def _without_copies(roles: Roles, table: Table) -> Roles:
+    """Of equal columns for one role, the first is enough."""
+    different = {role: table.different(found) for role, found in roles.candidates.items()}
+    return roles.changed(**different)
 
 
-def _ratio_rows(roles: Roles, frame: pl.DataFrame) -> Column | None:
-    """1 for a ratio and 0 for a difference, if a column of measures names both kinds."""
-    if (index := roles.columns.get("measure")) is None:
-        return None
-    grid, text = roles.grid, frame[str(index)]
-    names = text.unique().head(_MOST_MEASURES)
-    scales = {name: scale_in(name) for name in names if measure_in(name)}
-    if not {"ratio", "difference"} <= set(scales.values()):
-        return None
-    ratios = [name for name, scale in scales.items() if scale == "ratio"]
-    is_ratio = text.is_in(ratios).cast(pl.Float64).to_numpy()
-    return Column("is_ratio", grid.headers[index], grid.title(index), text, is_ratio)
+class Columns(NamedTuple):
+    """A table's families, and the roles that belong to none of them."""
+
+    roles: Roles
+    table: Table
+    families: Sequence[Family]
 
 
-def study_cells(
-    roles: Roles, frame: pl.DataFrame, decimal: str | None, *, level_given: bool
-) -> Cells:
-    """The numbers of each role. If the user gave the level, a column of levels is ignored."""
-    columns = _numeric_columns(roles, frame, decimal, level_given)
+def find_columns(roles: Roles, frame: pl.DataFrame) -> Columns:
+    """Assign the roles again, now that the chosen rows show which columns are unused or packed."""
+    table, unused = Table(roles.grid, frame), _unused(roles, frame)
+    named = {role: roles.columns[role] for role in roles.named}
+    results, intervals = _packed_columns(roles, frame)
+    if "interval" in named:
+        named["lower"] = named["upper"] = named.pop("interval")
+    roles = assign(roles.grid, roles.layout, named, {*unused, *results, *intervals})
+    roles = _without_copies(roles, table)
+    if roles.layout.revman and not (results or intervals):  # its layout gives every role
+        return Columns(roles, table, [])
+    roles = roles.changed(**dict.fromkeys((ESTIMATE_ROLES | ARM_ROLES) - roles.named, ()))
+    families = _families(roles, table, unused, results, intervals)
+    # Beside se_z, z is Fisher's. Beside x1, x2 counts events.
+    in_family = {index for family in families if family.routes for index in family.columns.values()}
+    for role in {"z", "chisq"} - roles.named:
+        left = [index for index in roles.candidates.get(role, ()) if index not in in_family]
+        roles = roles.changed(**{role: left})
+    return Columns(roles, table, families)
+
+
+def _check_twins(roles: Roles, notes: Notes, normal: bool) -> None:
+    """Unequal columns for one role are a question if z depends on it, and are otherwise noted."""
+    route = usable_routes(roles, normal=normal)[0]
+    for role in route.extras:
+        roles.needed(role)
+    if route.kind in ("statistic", "pvalue"):
+        roles.needed("sign")
+    if route.kind == "pvalue":
+        roles.needed("one_sided")
+    for role, found in roles.candidates.items():
+        if len(found) > 1 and role in NUMERIC - {"weight", "n"}:
+            titles = " and ".join(map(roles.grid.title, found))
+            notes.warn(
+                f"Columns {titles} differ, so neither was used; choose with {role_option(role)}."
+            )
+
+
+def choose_columns(
+    found: Columns, read: Reader, notes: Notes, *, normal: bool
+) -> tuple[Roles, tuple[str, str] | None]:
+    """The roles of one effect, and the names of its arms if the headers give them."""
+    table = found.table
+    roles = _without_copies(_with_descriptions(found.roles, table.frame, found.families), table)
+    chosen = one_effect(roles, table, found.families, read, notes)
+    roles = _with_stand_in(_with_witnesses(with_columns(roles, chosen), found.families))
     if roles.layout.revman:
-        columns = _revman.without_zeros(columns)
-    if "level" in columns:
-        columns["level"] = _as_level(columns["level"])
-    if one_sided := columns.pop("one_sided", None):  # yes is 1 and no is 0, for 1 and 2 tails
-        columns.setdefault("tails", replace(one_sided, role="tails", value=2 - one_sided.value))
-    if is_ratio := _ratio_rows(roles, frame):
-        columns["is_ratio"] = is_ratio
-    return Cells(frame["row"].to_numpy(), columns)
+        _revman.check_estimable(roles)
+    if not usable_routes(roles, normal=normal) and any(each.routes for each in found.families):
+        raise TableError(
+            "the headers leave it open which columns hold the effect. The columns are "
+            + roles.grid.titles()
+        )
+    check_route(roles, normal=normal)
+    _check_twins(roles, notes, normal)
+    _check_lost_signs(roles, table.frame, notes)
+    return roles, next((family.arms for family in chosen if family.arms), None)

@@ -117,7 +117,7 @@ _TESTS: dict[str, tuple[str, Callable[[Values], Array]]] = {
 }
 
 
-def orientation_to(chosen: Choice, raw: Reading) -> Array:
+def _orientation(chosen: Choice, raw: Reading) -> Array:
     """1 in the rows whose z comes from these raw data, or from an estimate that they reproduce.
 
     It is -1 if that estimate has the other sign, as when it compares the second arm with the
@@ -140,7 +140,7 @@ def exact_scores(chosen: Choice, notes: Notes) -> tuple[Array, Flags]:
         if raw.name not in _TESTS or raw.convention.normal:
             continue
         name, score = _TESTS[raw.name]
-        orientation = orientation_to(chosen, raw)
+        orientation = _orientation(chosen, raw)
         exact = orientation * score(raw.values)
         excess = np.sign(z) * (z - exact)
         rows = (orientation != 0) & (excess > np.maximum(_LEAST_EXCESS, _LEAST_SHARE * np.abs(z)))
@@ -158,9 +158,7 @@ def warn_of_tiny_arms(chosen: Choice, notes: Notes) -> None:
     for raw in chosen.readings:
         if raw.route.welch:
             smaller, larger = np.sort([raw.values["n1"], raw.values["n2"]], axis=0)
-            rows = (
-                (orientation_to(chosen, raw) != 0) & (smaller < _TINY_ARM) & (2 * smaller < larger)
-            )
+            rows = (_orientation(chosen, raw) != 0) & (smaller < _TINY_ARM) & (2 * smaller < larger)
             if rows.any():
                 notes.warn(
                     f"In {raw.cells.where(rows)} one arm is very small: it has fewer than "

@@ -1,10 +1,12 @@
 """Read a table with one row per study. ``_studies`` runs the stages of ``tables`` in order."""
 
+import copy
 import hashlib
 import io
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -13,18 +15,23 @@ import polars as pl
 
 from ..base._arguments import between, choice
 from ..base._types import Array
+from ..base._wording import option
 from ..tables._agreement import FIT, effect_gap
 from ..tables._cells import Problem
-from ..tables._choice import Choice, choose, confirmation, warn_of_numbers, without_stale
-from ..tables._conventions import Stated, checked_scale, settle
-from ..tables._errors import Notes, TableError, naming
+from ..tables._choice import Choice, confirmation, warn_of_numbers
+from ..tables._conventions import Stated, checked_scale
+from ..tables._errors import Notes, Options, TableError, naming
 from ..tables._layouts import DATA, known_headers, measure_in
-from ..tables._readings import NUMERIC, Reading, check_route, read
+from ..tables._readings import NUMERIC, Reading
 from ..tables._roles import Roles, assign, check_roles, named_columns, recognise
 from ..tables.files import MEGABYTE, Grid, Request, Source, contents, open_grid, source_name
 from . import _revman
-from ._columns import by_contents, check_lost_signs, study_cells
+from ._columns import Columns, choose_columns, find_columns
 from ._exact import exact_scores, warn_of_tiny_arms
+from ._families import ARM_ROLES
+from ._headers import USUAL_HEADERS, measure_word
+from ._numbers import choice_of, declared_measures
+from ._offers import column_proposals, read_or_offer
 from ._rows import Rows, studies_among, study_rows, warn_of_labels
 from ._studies import Studies
 
@@ -77,16 +84,9 @@ def _check_conflicts(chosen: Choice, roles: Roles, notes: Notes) -> None:
         notes.warn(f"The {conflict.message}.")
 
 
-def _declared_measures(roles: Roles, frame: pl.DataFrame) -> pl.Series:
-    """Each row's effect measure as the table names it, or empty text."""
-    if not frame["measure"][0] and "measure" in roles.columns:  # it was found by its cells
-        return frame[str(roles.columns["measure"])]
-    return frame["measure"]
-
-
 def _possible_measures(used: Reading, chosen: Choice, declared: pl.Series) -> Iterator[str | None]:
     """What a printed estimate is: by its header, by a column of measures, and by the raw data."""
-    yield measure_in(used.column.header)
+    yield measure_in(used.column.header) or measure_in(measure_word(used.column.header))
     names = {measure_in(name) for name in declared.unique()}
     if len(names) == 1:
         yield names.pop()
@@ -173,42 +173,43 @@ def _result(chosen: Choice, rows: Rows, roles: Roles, declared: pl.Series) -> St
     )
 
 
-def _studies(
-    grid: Grid,
-    names: Mapping[str, str],
-    where: Mapping[str, object],
-    stated: Stated,
-    decimal: str | None,
-    all_studies: bool,
-) -> Studies:
-    # Find the roles by the headers, and again by the cells once the rows are chosen.
-    notes = grid.notes
-    named = named_columns(grid, names, notes)
+def _roles(grid: Grid, names: Mapping[str, str]) -> Roles:
+    """The roles by the headers alone, which is enough to choose the rows."""
+    grid = replace(grid, notes=copy.deepcopy(grid.notes))  # a table may be read more than once
+    named = named_columns(grid, names, grid.notes)
     layout = recognise(grid, "studies")
-    roles = assign(grid, layout, named)
-    rows = study_rows(roles, where, all_studies)
+    if layout.pooled_if:
+        grid = _revman.with_outcome_numbers(assign(grid, layout, named))
+    return assign(grid, layout, named)
+
+
+def _studies(grid: Grid, options: Options) -> Studies:
+    """Read the grid with the keyword arguments of ``read_studies``."""
+    roles = _roles(grid, {role: options[role] for role in options if role in STUDY_ROLES})
+    rows = study_rows(roles, options["where"], options["all_studies"])
     _check_count(len(rows.frame), 2 * MAX_STUDIES)  # some of these may yet be skipped
-    roles = by_contents(roles, rows.frame)
-    if layout.revman:
-        _revman.check_estimable(roles)
-    check_route(roles, normal=stated.normal)
-    check_lost_signs(roles, rows.frame, notes)
+    columns = find_columns(roles, rows.frame)
+    try:
+        return _from_columns(columns, rows, options)
+    except TableError as error:
+        error._proposals = error._proposals or column_proposals(columns)
+        raise
 
-    # Read the cells by every route, under the convention on which the routes agree.
-    cells = study_cells(roles, rows.frame, decimal, level_given=stated.confidence is not None)
-    measures = _declared_measures(roles, rows.frame)
-    stated = stated._replace(
-        named=roles.named,
-        revman=layout.revman,
-        log_errors=layout.revman,
-        measure=measures[0],
-        caption=grid.caption,
+
+def _from_columns(columns: Columns, rows: Rows, options: Options) -> Studies:
+    notes, frame, all_studies = rows.notes, rows.frame, options["all_studies"]
+    stated = Stated(
+        scale=checked_scale(options["scale"]),
+        confidence=options["confidence"],
+        normal=options["normal"],
     )
-    convention = settle(cells, stated, notes).convention
-    readings = without_stale(read(cells, convention, stated.choices), layout.revman, notes)
 
-    # Give each row its best reading, and check the other readings against it.
-    chosen = choose(readings)
+    def trial(roles: Roles) -> Choice:
+        return choice_of(roles, frame, stated, options["decimal"], Notes())
+
+    # Choose one effect, give each row its best reading, and check the other readings against it.
+    roles, arms = choose_columns(columns, trial, notes, normal=stated.normal)
+    chosen = choice_of(roles, frame, stated, options["decimal"], notes)
     _check_faults(chosen, notes)
     _check_conflicts(chosen, roles, notes)
 
@@ -218,8 +219,21 @@ def _studies(
     chosen = chosen._replace(used=np.where(kept, chosen.used, -1))
     warn_of_numbers(chosen, notes)
     warn_of_tiny_arms(chosen, notes)
-    warn_of_labels(rows, all_studies or layout.only_studies)
-    return _result(chosen, rows, roles, measures)
+    warn_of_labels(rows, all_studies or roles.layout.only_studies)
+    studies = _result(chosen, rows, roles, declared_measures(roles, frame))
+    # A printed estimate may compare the arms either way, so only raw data can name them.
+    from_arms = all(ARM_ROLES.issuperset(used.route.roles) for used, _ in chosen.parts())
+    return replace(studies, arms=arms) if arms and from_arms else studies
+
+
+def _given_columns(columns: Mapping[str, object]) -> dict[str, str]:
+    """The headers that the user gave. None is as good as no argument."""
+    for role, name in columns.items():
+        if not isinstance(name, str | None):
+            raise TableError(
+                f"{option(role)} must be a header or a position such as '#3', not {name!r}"
+            )
+    return {role: name for role, name in columns.items() if isinstance(name, str)}
 
 
 def read_studies(
@@ -233,7 +247,7 @@ def read_studies(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-    **columns: str,
+    **columns: str | None,
 ) -> Studies:
     """Read a table with one row per study, and turn it into z-scores.
 
@@ -260,7 +274,8 @@ def read_studies(
         The :class:`Studies`: labels, z-scores, estimates, and an account of the reading.
 
     Raises:
-        TableError: If the evidence conflicts or is short. It names the argument that decides.
+        TableError: If the evidence conflicts or is short. It lists up to three sets of arguments
+            with which the table can be read.
 
     >>> import io
     >>> studies = read_studies(io.StringIO("study;estimate;se\\nA;0,6;0,2\\nB;-0,1;0,4"))
@@ -268,16 +283,28 @@ def read_studies(
     (('A', 'B'), [3.0, -0.25])
     """
     check_roles(columns, STUDY_ROLES)
+    names = _given_columns(columns)
+    checked_scale(scale)
     if confidence is not None:
         between("confidence", confidence, 0, 1)
-    stated = Stated(scale=checked_scale(scale), confidence=confidence, normal=normal)
-    named = [*columns.values(), *(where or {})]
-    request = Request(MAX_STUDY_BYTES, known_headers("studies"), named, _MOST_ROWS, sheet, encoding)
+    options = {
+        "where": where or {},
+        "scale": scale,
+        "confidence": confidence,
+        "normal": normal,
+        "all_studies": all_studies,
+        "decimal": decimal,
+        **names,
+    }
+    known = f"{known_headers('studies')} {USUAL_HEADERS}"
+    request = Request(
+        MAX_STUDY_BYTES, known, [*names.values(), *(where or {})], _MOST_ROWS, sheet, encoding
+    )
     name = source_name(source, "the table")
     with naming(name), np.errstate(all="ignore"):  # what cannot be worked out is NaN
         data = contents(source, MAX_STUDY_BYTES)
         grid = open_grid(source if data is None else io.BytesIO(data), request).whole()
-        studies = _studies(grid, columns, where or {}, stated, decimal, all_studies)
+        studies = read_or_offer(partial(_studies, grid), options, len(grid.sample))
     for doubt in studies.warnings:
         warnings.warn(f"{name}: {doubt}", stacklevel=2)
     return replace(studies, source=name, sha256=hashlib.sha256(data).hexdigest() if data else None)

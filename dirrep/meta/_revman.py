@@ -29,6 +29,7 @@ from ..tables._errors import TableError
 from ..tables._layouts import MISSING
 from ..tables._readings import NUMERIC
 from ..tables._roles import Roles
+from ..tables.files import Grid
 
 _ZERO = r"^0([.,]0+)?$"
 #: Roles in which 0 can only be an unused cell.
@@ -68,6 +69,16 @@ def check_estimable(roles: Roles) -> None:
     """Stop if the only numbers in use are those that say nothing of an effect."""
     if NUMERIC.intersection(roles.columns) <= {"n1", "n2", "weight", "level"}:
         raise TableError("no study of this analysis is estimable")
+
+
+def with_outcome_numbers(roles: Roles) -> Grid:
+    """Number the outcomes of a RevMan 5 table that was exported without those numbers."""
+    grid = roles.grid
+    if "outcome" in roles.columns or "measure" not in roles.columns:
+        return grid
+    numbers = (grid.sample[str(roles.columns["measure"])] != "").cum_sum().cast(pl.String)
+    sample = grid.sample.with_columns(numbers.alias(str(len(grid.headers))))
+    return replace(grid, headers=[*grid.headers, "Outcome Number"], sample=sample)
 
 
 def headings(roles: Roles) -> Mask:

@@ -1,20 +1,21 @@
 """Which rows are studies of the one outcome that was asked for."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from ..base._types import Array
-from ..base._wording import counted, listed, option, quoted
+from ..base._wording import clipped, listed, option, quoted
 from ..tables._agreement import FIT, gap
 from ..tables._cells import Mask, any_rows, distinct, holds, matching, present, tidy
 from ..tables._choice import Choice
-from ..tables._errors import Notes, TableError
+from ..tables._errors import Notes, TableError, undecided
 from ..tables._layouts import DATA, fits
-from ..tables._roles import Roles, called, one_called, where_option
+from ..tables._roles import Roles, called, name_of, one_called, where_option
 from ..tables.files import is_number
 from . import _revman
 
@@ -26,6 +27,7 @@ _SAMPLED_ROWS = 500  # enough to tell whether a column holds labels
 _VARIED = 0.8  # labels differ in more than this share of rows; a few may repeat
 _MOST_OUTCOMES = 30  # a message lists no more
 _MOST_LOST = 1 / 3  # if a larger share of the rows is left out, the columns may be the wrong ones
+_FEW_LOST = 2  # so few are no sign of that, even in a short table
 
 
 @dataclass(frozen=True)
@@ -148,47 +150,68 @@ def _selected(rows: Rows, roles: Roles, name: str, value: object) -> Rows:
     return rows.without(~chosen, f"not selected by {where_option({name: value})}")
 
 
-def _outcome_columns(rows: Rows, roles: Roles) -> list[str]:
+def _treatment_columns(rows: Rows, roles: Roles) -> list[int]:
+    """The columns that name the two treatments of each row, if the table is a network.
+
+    Under headers that have other uses, it is one only if some treatment appears on both sides.
+    """
+    if len(found := roles.grid.having("{network}")) == 2:
+        return found
+    found = roles.grid.having("{treatments}")
+    for first, second in combinations(found[:_MOST_OUTCOMES], 2):
+        ours, theirs = present(rows.frame[str(first)]), present(rows.frame[str(second)])
+        if set(ours.filter(holds(ours, r"\pL"))) & set(theirs):
+            return [first, second]
+    return []
+
+
+def _outcome_columns(rows: Rows, roles: Roles) -> list[int]:
     """The columns that split the rows into outcomes, each further than those before it."""
     grid, frame = roles.grid, rows.frame
-    suspects = grid.having("{outcomes}")
+    suspects = [*grid.having("{outcomes}"), *roles.candidates.get("outcome", ())]
     # Measures, and the levels of a data frame's index, set outcomes apart only if studies recur.
     if tidy(frame["label"]).is_duplicated().any():
         levels = range(grid.levels) if grid.levels > 1 else ()
         suspects += [i for i in (*grid.having("(effect)?measure"), *levels) if i != rows.label]
     splitting: list[str] = []
-    for name in map(str, suspects):
+    for name in map(str, dict.fromkeys(suspects)):
         groups = frame.n_unique(splitting) if splitting else 1
         if len(set(tidy(frame[name])) - {""}) > 1 and frame.n_unique([*splitting, name]) > groups:
             splitting.append(name)
-    return splitting
+    return list(map(int, splitting))
 
 
-def _check_one_outcome(rows: Rows, roles: Roles) -> None:
-    """Stop if there are several outcomes, and list the option that selects each."""
-    columns = _outcome_columns(rows, roles)
+def _check_one_group(rows: Rows, roles: Roles, columns: Sequence[int], problem: str) -> None:
+    """Stop if the rows differ in these columns, and propose to select each group."""
     if not columns:
         return
-    names = [roles.grid.headers[int(name)] or f"#{int(name) + 1}" for name in columns]
-    lines = []
-    for values, group in rows.frame.group_by(columns, maintain_order=True):
-        title = f", {quoted(group['title'][0])}" if group["title"][0] else ""
-        flags = where_option(dict(zip(names, values, strict=True)))
-        lines.append(f"{flags}  ({counted(len(group), 'row')}{title})")
-    if len(lines) > _MOST_OUTCOMES:
-        lines[_MOST_OUTCOMES:] = [f"and {len(lines) - _MOST_OUTCOMES:,} more"]
-    raise TableError(
-        "the table holds several outcomes, which must not be pooled. Choose one (or rename the "
-        "column, if it only describes the studies):\n  " + "\n  ".join(lines)
+    keys = list(map(str, columns))
+    groups = rows.frame.group_by(keys, maintain_order=True).agg(pl.col("title").first())
+    if len(groups) == 1:
+        return
+    names = [name_of(roles.grid, index) for index in columns]
+    proposals, descriptions = [], []
+    for *values, title in groups.head(_MOST_OUTCOMES + 1).iter_rows():
+        proposals.append({"where": dict(zip(names, values, strict=True))})
+        description = " with ".join(map(quoted, values))
+        descriptions.append(f"{description} ({clipped(title, 70)})" if title else description)
+    titles = " and ".join(map(roles.grid.title, columns))
+    raise undecided(
+        f"the table holds several {problem}, which must not be pooled. The values of {titles} are "
+        f"{listed(descriptions, _MOST_OUTCOMES)}. Choose with {option('where')}, or rename the "
+        "column if it only describes the studies",
+        proposals,
     )
 
 
 def study_rows(roles: Roles, where: Mapping[str, object], all_studies: bool) -> Rows:
     """The labelled rows of one outcome, without those that say that they are pooled."""
     rows = _labelled(roles, all_studies)
+    treatments = _treatment_columns(rows, roles)
     for name, value in where.items():
         rows = _selected(rows, roles, name, value)
-    _check_one_outcome(rows, roles)
+    _check_one_group(rows, roles, _outcome_columns(rows, roles), "outcomes")
+    _check_one_group(rows, roles, treatments, "comparisons of treatments")
     return rows
 
 
@@ -312,7 +335,7 @@ def _warn_of_headings(rows: Rows, unread: Mask) -> None:
 
 
 def _warn_of_losses(unusable: Mask, notes: Notes) -> None:
-    if unusable.mean() > _MOST_LOST:
+    if unusable.mean() > _MOST_LOST and unusable.sum() > _FEW_LOST:
         notes.warn(
             f"No z-score could be worked out for {unusable.sum():,} of the {len(unusable):,} "
             "rows, so they were left out. Check that the right columns were used."

@@ -238,7 +238,7 @@ def _has_own_signs(reading: Reading) -> bool:
     return not (reading.signs or reading.route.unsigned or lost)
 
 
-def _severity_of_size(used: Reading, other: Reading) -> Severity | None:
+def _severity_of_size(used: Reading, other: Reading, adjusted: bool) -> Severity | None:
     """How bad it is if the other z-scores are far from those used. None means no conflict."""
     route = other.route
     if route.only_checks or (route.needs_df and "df" not in other.values):
@@ -248,7 +248,8 @@ def _severity_of_size(used: Reading, other: Reading) -> Severity | None:
         overruled = not other.usable or used.route.kind == "pvalue"
         return None if overruled else "grave"
     if route.kind == "raw":
-        return "mild"
+        # An estimate that its raw data contradict in most rows is of another outcome.
+        return "size" if used.route.kind == "printed" and not adjusted else "mild"
     return "grave" if route.is_z else "size"
 
 
@@ -257,7 +258,7 @@ def conflicts(
 ) -> Iterator[Conflict]:
     """Compare the reading that these rows use with all other columns. Some results have no rows."""
     yield from _with_signs(used, rows)
-    adjusted = revman or fits(used.column.header, "a(or|hr|rr) adj.*")
+    adjusted = revman or fits(used.column.header, "a(or|hr|rr) adj.* .*adj(usted)?")
     lost_signs = used.route.kind == "statistic" and used.never_negative
     for other in readings:
         if other is used:
@@ -270,6 +271,6 @@ def conflicts(
             crude = adjusted and other.route.kind == "raw"  # adjustment can turn a sign
             wrong = rows & opposed(used, other)
             yield Conflict(used, wrong, other.title, "mild" if crude else "sign", advice)
-        if severity := _severity_of_size(used, other):
+        if severity := _severity_of_size(used, other, adjusted):
             wrong, compared = rows & far_apart(used, other), int((rows & other.has_z).sum())
             yield Conflict(used, wrong, other.title, severity, compared=compared)

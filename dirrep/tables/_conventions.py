@@ -14,7 +14,7 @@ from ..base._types import Array
 from ..base._wording import option, quoted
 from ._agreement import FIT, MISFIT, Check, gaps
 from ._cells import Cells, Mask
-from ._errors import Notes, TableError
+from ._errors import Notes, Options, TableError, undecided
 from ._layouts import fits, key, scale_in
 from ._readings import Range, first_usable, read, with_fisher
 from ._roles import role_option
@@ -22,6 +22,7 @@ from ._routes import Convention
 
 #: What the option `scale` takes. A logged ratio is a difference like any other.
 SCALES = {"ratio": "ratio", "difference": "difference", "log": "difference"}
+_BOTH_SCALES = "ratio", "difference"
 _LEVELS = 0.95, 0.9, 0.99, 0.8  # the usual levels of an interval; the first is presumed
 _GROSS = 0.2  # a wrong scale makes a gap this large, while a smaller one may be a different test
 _SURELY_Z = 2  # Fisher's z is this large only for a correlation above 0.96
@@ -43,6 +44,7 @@ class Stated(NamedTuple):
     log_errors: bool = False  #: The standard error of a ratio is that of its logarithm.
     measure: str = ""  #: The name of the effect measure, if a column gives one.
     caption: str = ""
+    measure_word: str = ""  #: The word in the estimate's header that names its measure.
 
     @property
     def choices(self) -> set[str]:
@@ -65,6 +67,7 @@ class Question(NamedTuple):
 
     candidates: Sequence[Candidate]  #: The first is presumed.
     advice: str
+    proposals: Sequence[Options]  #: The options that the advice speaks of.
     #: Rows that back a losing scale stop the reading, and are not just warned of.
     unanimous: bool = False
 
@@ -109,6 +112,7 @@ def _z_column(cells: Cells, c: Convention, stated: Stated) -> Question | None:
         [Candidate(c, f"{z.title} holds z-scores"), fisher],
         f"Give {role_option('z', z.header)} for z-scores, or "
         f"{role_option('estimate', z.header)} for Fisher's z",
+        [{"estimate": z.header}, {"z": z.header}],
     )
 
 
@@ -119,7 +123,9 @@ def _declared_scale(cells: Cells, stated: Stated) -> str | None:
     header = cells.columns["estimate"].header
     if key(header) == "yi" and not cells.error:
         return None  # metafor's transf=exp keeps that name, and drops the variance
-    return scale_in(header) or (scale_in(stated.measure) if stated.revman else None)
+    if stated.revman:
+        return scale_in(header) or scale_in(stated.measure)
+    return scale_in(header) or ("ratio" if scale_in(stated.measure_word) == "ratio" else None)
 
 
 def _limits(cells: Cells) -> Range | None:
@@ -190,6 +196,7 @@ def _scale(cells: Cells, c: Convention, stated: Stated) -> Question | None:
             f"Give {option('scale', 'ratio')} if no effect means 1 (a standard error is then the "
             f"logarithm's), or {option('scale', 'difference')} if it means 0"
         )
+    proposals = [{"scale": scale} for scale in ([declared] if declared else _BOTH_SCALES)]
     measures = cells.columns.get("is_ratio")
     if measures and declared != "difference" and not stated.scale:
         mixed = Candidate(
@@ -197,15 +204,15 @@ def _scale(cells: Cells, c: Convention, stated: Stated) -> Question | None:
             f"{estimate.title} holds ratios where {measures.title} names one, and differences "
             "elsewhere",
         )
-        return Question([mixed, differences[0]._replace(standing="open"), *ratios], advice)
+        return Question([mixed, differences[0]._replace(standing="open"), *ratios], advice, [])
     ours, others = (ratios, differences) if declared == "ratio" else (differences, ratios)
     if stated.scale or (estimate.value < 0).any():
-        return Question(ours, advice)
+        return Question(ours, advice, proposals)
     if declared:
-        return Question([*ours, others[0]._replace(standing="barred")], advice)
+        return Question([*ours, others[0]._replace(standing="barred")], advice, proposals)
     if _ratios_are_plausible(cells, stated):
         ratios[0] = ratios[0]._replace(standing="open")
-    return Question([*differences, *ratios], advice, unanimous=True)
+    return Question([*differences, *ratios], advice, proposals, unanimous=True)
 
 
 def _mixture(cells: Cells, c: Convention, stated: Stated) -> Question | None:
@@ -228,6 +235,7 @@ def _mixture(cells: Cells, c: Convention, stated: Stated) -> Question | None:
             Candidate(c._replace(scale="ratio"), "it holds raw ratios", "barred"),
         ],
         f"Put the rows on one scale, or give {option('scale', 'difference')}",
+        [],  # the rows need mending, which no option does
         unanimous=not _declared_scale(cells, stated),
     )
 
@@ -246,11 +254,12 @@ def _degrees(cells: Cells, c: Convention, stated: Stated) -> Question | None:
     student = Candidate(c, f"{df.title} belongs to a t-statistic")
     other = Candidate(c._replace(student=False), f"{df.title} belongs to another test")
     advice = f"Give {role_option('df', df.header)} for a t, or else {option('normal', True)}"
+    proposals: list[Options] = [{"normal": True}, {"df": df.header}]
     if "chisq" in cells.columns:
-        return Question([other, student], advice)
+        return Question([other, student], advice, proposals)
     if not (df.value > _FEW_DF).any():
         other = other._replace(standing="open")
-    return Question([student, other], advice)
+    return Question([student, other], advice, proposals)
 
 
 def _written_level(headers: str, caption: str) -> float | None:
@@ -311,7 +320,8 @@ def _level_and_sides(cells: Cells, c: Convention, stated: Stated) -> Question:
         advice.append(f"Give the intervals' level with {option('confidence')}")
     if len(sides) > 1:
         advice.append("Put 'one-sided' in the header of one-sided p-values")
-    return Question(candidates, ". ".join(advice))
+    proposals = [{"confidence": level} for level in levels if len(levels) > 1]
+    return Question(candidates, ". ".join(advice), proposals)
 
 
 # The decision.
@@ -408,11 +418,11 @@ def _decide(question: Question, cells: Cells, stated: Stated, notes: Notes) -> C
             best = trial
     if best is not presumed:
         if objection := _objection_to_change(best, presumed, cells, stated.revman):
-            raise TableError(f"{objection}. {question.advice}")
+            raise undecided(f"{objection}. {question.advice}", question.proposals)
         notes.remark(f"The table's numbers show that {best.candidate.says}.")
     for rival in trials:
         if objection := _objection_of_rival(best, rival, cells, question.unanimous, notes):
-            raise TableError(f"{objection}. {question.advice}")
+            raise undecided(f"{objection}. {question.advice}", question.proposals)
     return best.candidate.convention
 
 

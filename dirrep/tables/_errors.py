@@ -1,9 +1,9 @@
 """What goes wrong with a table, what is noted on the way, and how both are put into words."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from ..base._wording import listed
 
 _MOST_REASONS = 10  # a longer list of skipped rows would bury the answer
+
+#: Some of a reader's keyword arguments, such as ``{"estimate": "g", "scale": "ratio"}``.
+Options = Mapping[str, Any]
 
 
 class TableError(ValueError):
@@ -23,6 +26,17 @@ class TableError(ValueError):
     ...     print(error)
     the table: row 2, column 'se': '0' must be above 0
     """
+
+    #: Options that might settle the matter, and those of them that were tried with success.
+    _proposals: Sequence[Options] = ()
+    _offers: Sequence[Options] = ()
+
+
+def undecided(message: str, proposals: Iterable[Options]) -> TableError:
+    """An error that the user can settle, perhaps by one of these sets of options."""
+    error = TableError(message)
+    error._proposals = list(proposals)
+    return error
 
 
 class Skipped(NamedTuple):
@@ -61,7 +75,8 @@ def naming(name: str) -> Iterator[None]:
     try:
         yield
     except TableError as error:
-        raise TableError(f"{name}: {error}") from None
+        error.args = (f"{name}: {error}",)
+        raise error from None
 
 
 def skipped_line(rows: Sequence[int] | NDArray[np.integer], reason: str) -> str:

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -29,6 +29,7 @@ class Layout:
     revman: bool = False  #: RevMan wrote the table. Its rules are listed in ``meta/_revman.py``.
     foreign: str = ""  #: The layout does not apply if the user names one of these columns.
     pooled_if: str = ""  #: A row is pooled, or a heading, if one of these columns holds anything.
+    result: str = ""  #: The estimate and error that the program computed. They beat all others.
     only_studies: bool = False  #: No row is a pooled result.
     scale: str | None = None  #: Of an estimate whose header leaves it open.
     needs_p: bool = False  #: A row with no p-value is one that the program disowns.
@@ -51,6 +52,7 @@ class Layout:
         return [patterns] if isinstance(patterns, str) else patterns
 
 
+@lru_cache(maxsize=1000)  # a header is compared with many patterns in a row
 def key(header: str) -> str:
     """Lower case, letters and digits only, and without a level such as "95%"."""
     return re.sub(r"\d\d(?:[.,]\d+)?\s*%|[\W_]", "", header.casefold())

@@ -330,13 +330,20 @@ def _routes_for(roles: Collection[str], named: Collection[str], c: Convention) -
     }
 
 
+def usable_routes(
+    roles: Roles, routes: Collection[str] = ROUTES, *, normal: bool = False
+) -> list[Route]:
+    """Those of these routes that can give a signed z-score from the roles, the best first."""
+    found = _routes_for(roles.candidates, roles.named, Convention(normal=normal))
+    return [ROUTES[name] for name in found if found[name] and name in routes]
+
+
 def check_route(roles: Roles, routes: Collection[str] = ROUTES, *, normal: bool = False) -> None:
     """Stop unless the columns complete one of these routes, and serve every role that was named.
 
     Two candidates for a column of the preferred route are an error too.
     """
-    found = _routes_for(roles.candidates, roles.named, Convention(normal=normal))
-    usable = [ROUTES[name] for name in found if found[name] and name in routes]
+    usable = usable_routes(roles, routes, normal=normal)
     wanted = (roles.named & NUMERIC) - {"sign", *_DESCRIPTIVE}
     served = {role for route in usable for role in route.roles + route.extras}
     if any(route.kind == "pvalue" for route in usable):
@@ -347,7 +354,7 @@ def check_route(roles: Roles, routes: Collection[str] = ROUTES, *, normal: bool 
         if usable[0].kind == "pvalue":
             roles.needed(next(role for role in SIGN_SOURCES if role in roles.candidates))
         return
-    options = [_required(ROUTES[name]) for name in routes if not ROUTES[name].only_checks]
+    options = [required_roles(ROUTES[name]) for name in routes if not ROUTES[name].only_checks]
     options = [required for required in options if wanted - served <= set(required)]
     if not options:
         raise TableError(f"{' and '.join(sorted(map(role_option, wanted)))} do not go together")
@@ -355,7 +362,7 @@ def check_route(roles: Roles, routes: Collection[str] = ROUTES, *, normal: bool 
     raise TableError(_what_is_missing(roles, nearest))
 
 
-def _required(route: Route) -> tuple[str, ...]:
+def required_roles(route: Route) -> tuple[str, ...]:
     """The roles that a message asks for, to complete this route."""
     if route.kind == "pvalue":
         return (*route.roles, "sign")

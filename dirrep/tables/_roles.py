@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ..base._wording import listed, option, printable, quoted, shell_word, spoken
-from ._errors import Notes, TableError
+from ._errors import Notes, TableError, undecided
 from ._layouts import FEATURE_COLUMNS, STUDY_COLUMNS, Kind, Layout, fits, key, layouts
 from .files import Grid
 
@@ -37,6 +37,13 @@ def called(grid: Grid, name: str) -> list[int]:
     if not exact and (position := re.fullmatch(r"#(\d{1,6})", name.strip())):
         return [int(position[1]) - 1] if 0 < int(position[1]) <= len(grid.headers) else []
     return exact or grid.having(key(name))
+
+
+def name_of(grid: Grid, index: int) -> str:
+    """What a user can type for a column: its header, or its position if the header will not do."""
+    header = grid.headers[index]
+    typable = re.fullmatch(r"[^-=][^=]*", header) and printable(header) == header
+    return header if typable and called(grid, header) == [index] else f"#{index + 1}"
 
 
 def one_called(grid: Grid, name: str, flag: str) -> int:
@@ -127,9 +134,10 @@ class Roles:
         """The role's column, if it has one. Two would be a guess, so that is an error."""
         found = self.candidates.get(role, ())
         if len(found) > 1:
-            raise TableError(
+            raise undecided(
                 f"columns {listed(map(self.grid.title, found))} could each be the "
-                f"{role.replace('_', ' ')}; choose one with {role_option(role)}"
+                f"{role.replace('_', ' ')}; choose one with {role_option(role)}",
+                ({role: name_of(self.grid, index)} for index in found),
             )
         return found[0] if found else None
 

@@ -192,5 +192,117 @@ def test_the_right_z_or_a_refusal(layout, refusals, tables=60):
             continue
         rounding = 10.0**-digits * truth.slope / truth.se * (1 + abs(truth.z))
         assert len(studies.z) == len(truth.z), text
-        assert (abs(studies.z - truth.z) <= rounding + 1e-3).all(), f"{studies.how}\n{text}"
+        right = abs(studies.z - truth.z) <= rounding + 1e-3
+        if studies.exact is not None:  # an exact test only ever weakens the evidence
+            right |= studies.exact & (np.sign(truth.z) * studies.z < abs(truth.z))
+        assert right.all(), f"{studies.how}\n{text}"
     assert refused <= refusals * tables
+
+
+# Headers that are invented from the grammar: a quantity, a tag, and any way to join them.
+
+WORDS = {
+    "n": ["n", "N", "total", "size"],
+    "events": ["events", "event", "ev", "cases"],
+    "time": ["time", "pyrs", "persontime"],
+    "mean": ["mean", "M", "avg"],
+    "sd": ["sd", "SD", "stdev"],
+    "variance": ["var", "variance"],
+    "se": ["se", "SE", "stderr"],
+    "lower": ["lower", "lo", "lci"],
+    "upper": ["upper", "hi", "uci"],
+}
+
+
+def invented_word(rng):
+    return "".join(rng.choice(list("bfjkmpvz")) + rng.choice(list("aiou")) for _ in range(3))
+
+
+def style(rng):
+    """A way to write a header from its quantity and the words of its tag."""
+    names = {quantity: pick(rng, *options) for quantity, options in WORDS.items()}
+    separator, quantity_first = pick(rng, "_", ".", " ", "-", "camel"), rng.random() < 0.5
+
+    def header(quantity, *tag):
+        own = [names[quantity]] if quantity else []
+        parts = [*own, *tag] if quantity_first else [*tag, *own]
+        if separator == "camel":
+            return "".join(part[0].upper() + part[1:] for part in parts)
+        return separator.join(parts)
+
+    return header
+
+
+def estimate_family(rng, k, header, outcome, measure):
+    effect, se = drawn(rng, k)
+    back = np.exp if measure == "HR" else np.positive
+    limits = {"lower": back(effect - 1.959964 * se), "upper": back(effect + 1.959964 * se)}
+    parts = limits if measure == "HR" else pick(rng, limits, {"se": se}, {"variance": se**2})
+    columns = {None: back(effect)} | parts
+    return {header(name, measure, *outcome): cells for name, cells in columns.items()}, effect / se
+
+
+def arms_family(rng, k, header, outcome, arms):
+    n = rng.integers(80, 400, (2, k))
+    kind = pick(rng, "counts", "rates", "sd", "variance", "se")
+    if kind in ("counts", "rates"):
+        events = rng.binomial(n, [[0.2], [0.3]]) + 1
+        size = n - events if kind == "counts" else n
+        variance = 1 / events + (1 / size if kind == "counts" else 0)
+        z = -np.diff(np.log(events / size), axis=0)[0] / np.sqrt(variance.sum(axis=0))
+        cells = {"events": events, "n" if kind == "counts" else "time": n}
+    else:
+        mean, sd = rng.normal([[10.3], [10]], 0.3, (2, k)), rng.uniform(1, 3, (2, k))
+        test = stats.ttest_ind_from_stats(mean[0], sd[0], n[0], mean[1], sd[1], n[1], False)
+        z = np.sign(test.statistic) * stats.norm.isf(test.pvalue / 2)
+        spread = {"sd": sd, "variance": sd**2, "se": sd / np.sqrt(n)}[kind]
+        cells = {"mean": mean, kind: spread, "n": n}
+    return {header(q, *outcome, arms[i]): cells[q][i] for q in cells for i in (0, 1)}, z
+
+
+def invented_table(rng):
+    """The text, the right z, the arms, and the z of the other outcomes in the table."""
+    k, header = rng.integers(4, 10), style(rng)
+    arms = pick(rng, invented_word(rng), "treat"), pick(rng, invented_word(rng), "placebo", "ctrl")
+    measures = list(rng.permutation(["g", "md", "logOR", "HR"]))
+
+    def family(outcome):
+        if rng.random() < 0.5:
+            return estimate_family(rng, k, header, outcome, measures.pop())
+        return arms_family(rng, k, header, outcome, arms)
+
+    columns, z = family(pick(rng, [], [invented_word(rng)]))
+    decoy = pick(rng, "none", "sparse", "baseline", "orphan", "rival")
+    rivals = []
+    if decoy != "none":
+        others, their_z = family(["baseline" if decoy == "baseline" else invented_word(rng)])
+        if decoy == "sparse":
+            others = {name: [cells[0], *[""] * (k - 1)] for name, cells in others.items()}
+        elif decoy == "orphan":  # the other outcome has lost its estimate, or its first column
+            others.pop(next(iter(others)))
+        elif decoy == "rival":
+            rivals.append(their_z)
+        columns |= others
+    return table(rng, SimpleNamespace(z=z, columns=columns), digits=6), z, arms, rivals
+
+
+def test_invented_headers_give_the_right_z_or_a_refusal(tables=250):
+    plain = refused = 0
+    for seed in range(tables):
+        text, z, arms, rivals = invented_table(np.random.default_rng(seed))
+        plain += not rivals
+        try:
+            studies = read_studies(io.StringIO(text))
+        except TableError as error:
+            refused += not rivals
+            assert len(error._offers) >= 2 or not rivals, f"{error}\n{text}"
+            continue
+        if rivals and studies.warnings:  # the two outcomes passed for one, but not in silence
+            continue
+        if studies.arms:  # where no word marks the control arm, the names give the direction
+            first = studies.arms[0].lower().split()
+            z = z if arms[0] in first else -z
+            assert arms[0] in first or (arms[0] != "treat" and arms[1] not in ("placebo", "ctrl"))
+        usual = np.ones(len(z), bool) if studies.exact is None else ~studies.exact
+        assert studies.z[usual] == pytest.approx(z[usual], abs=0.01), f"{studies.how}\n{text}"
+    assert refused <= 0.05 * plain

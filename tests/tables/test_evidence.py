@@ -8,7 +8,7 @@ import pytest
 from helpers import close
 from scipy.stats import norm, t
 
-from dirrep import TableError, directional_test, read_studies
+from dirrep import TableError, analyze, directional_test, read_studies
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -60,7 +60,11 @@ def read(text, **options):
         ("lab,md,se,lb,ub / A,0.5,0.1,0.336,0.664 / B,-0.2,0.1,-0.364,-0.036", [5, -2], "at 90%"),
         ("lab,md,lb,ub,Follow-up / A,-2.00,-3.00,-1.00,90%", [-2 * Z95], "95%"),
         ("lab,md,se,p,lb,ub / A,2.571,1.000,0.0500,0.000,5.142", [Z95], "p-value"),
-        ("lab,OR,lb,ub,p / A,NA,NA,NA,0.3 / B,0.500,0.250,1.000,0.05", [-Z95], "log('OR')"),
+        (
+            "lab,OR,lb,ub,p / A,NA,NA,NA,0.3 / B,0.500,0.250,1.000,0.05 / C,2,1,4,0.05",
+            [-Z95, Z95],
+            "log('OR')",
+        ),
         ("Sample,Paper,z / Total,Li 2001,4 / Men,Wu 2003,3", [4, 3], "Labels are from 'Paper'"),
         ("lab,es,se,lb,ub / A,0.4,0.1,0.2,0.6 / B,0.3,0.1,0.1,0.5", [4, 3], "Confirmed"),
         ("lab,d,v / A,0.6,0.04", [3], "'d' / sqrt('v')"),
@@ -157,11 +161,12 @@ STUDIES = "lab,md,se / A,0.912,0.201 / B,0.104,0.153 / C,0.455,0.302"
         ("lab,ai,n1i,ci,n2i / A,3,20,5,21 / B,7,50,9,48 / Both,10,70,14,69", 4),
     ],
 )
-def test_a_pooled_row_is_told_by_its_numbers(text, row):
-    with pytest.warns(UserWarning, match="looks like the other rows pooled, and was left out"):
+def test_a_row_whose_numbers_look_pooled_is_warned_of(text, row):
+    with pytest.warns(UserWarning, match="looks like the other rows pooled|may continue"):
         studies = read(text)
-    assert [skip.row for skip in studies.skipped] == [row]
-    assert len(read(text.replace(" / ,", " / X,"), all_studies=True).z) == len(studies.z) + 1
+    assert studies.warnings[0].startswith(f"'{studies.labels[row - 2]}' looks like the other rows")
+    assert not studies.skipped
+    assert not read(text.replace(" / ,", " / X,"), all_studies=True).warnings
 
 
 @pytest.mark.parametrize(
@@ -169,6 +174,9 @@ def test_a_pooled_row_is_told_by_its_numbers(text, row):
     [
         (STUDIES + " / Smith 2004,0.408,0.113", "was counted as a study", 4),
         ("lab,z,n / A,0.42,86 / B,0.35,103 / C,0.51,54", "give fisher='z'", 3),
+        ("lab,z / Overall (2009),1 / B,2", "was counted as a study", 2),
+        ("lab,md,se / A,0.4,0.1 / B,0.3, / C,,0.2 / D,1,", "for 3 of the 4 rows", 1),
+        ("Studie;MD;SE / A;850;1.200 / B;980;1.350", "decimal=',' if it separates thousands", 2),
         ('lab,z / A,1 / """",2 / B,3', "may continue the study above", 3),
         ("lab,RR,lb,ub / A,1.0,0.9,1.1 / B,1.52,1.10,2.10", "In row 2 the limits are rounded", 2),
         ("lab,md,se,lb,ub / A,2.00,0,1.00,3.00", "must be above 0, so other columns", 1),
@@ -221,3 +229,49 @@ def test_short_inputs_that_give_a_printed_interval_exactly_show_its_level(level)
         rows.append(f"{md:.6f},{md - q * se:.6f},{md + q * se:.6f},{','.join(map(str, arms))}")
     studies = read(" / ".join(["md,lb,ub,m1,sd1,n1,m2,sd2,n2", *rows]), normal=True)
     assert studies.z[1] == close(md / se, 1e-5)
+
+
+def test_the_form_of_an_exponent_does_not_matter():
+    first, second = (
+        read(f"lab,b,se,p / A,0.017,0.003,{p} / B,-0.90,0.30,0.0027")
+        for p in ("0.100E-10", "1.00E-11")
+    )
+    assert first.z == close(second.z)
+    assert first.z[0] == close(norm.isf(0.5e-11))
+
+
+def test_a_sign_may_stand_apart_from_its_number():
+    assert read("lab,md,se / A,−\u20090.42,0.14 / B,- 0.2,0.1").z == close([-3, -2])
+    packed = read("study;MD (95% CI) / A;− 2.00 (− 3.00 to − 1.00) / B;2.00 (1.00 - 3.00)")
+    assert packed.z == close([-2 * Z95, 2 * Z95])
+
+
+def test_a_title_makes_p_values_one_sided_only_if_it_says_so():
+    rows = " / lab,p,sign / A,0.05,+"
+    assert read("Table 1. Tailored advice" + rows).z == close([Z95])
+    assert read("Table 1. One-tailed tests" + rows).z == close([norm.isf(0.05)])
+
+
+def test_a_level_of_100_is_refused():
+    with pytest.raises(TableError, match="'100' is no confidence level"):
+        read("lab,md,lb,ub,cover / A,-2.00,-3.00,-1.00,100", level="cover")
+
+
+def test_a_column_is_named_by_text_or_not_at_all():
+    assert read("lab,md,se / A,-0.6,0.2", se=None).z == close([-3])
+    with pytest.raises(TableError, match="p= must be a header"):
+        read("lab,md,se / A,-0.6,0.2", p=[])
+
+
+def test_a_t_with_no_degrees_of_freedom_is_not_normal():
+    studies = read("lab,t,df / A,2.5,4 / B,2.6, / C,-3,20")
+    assert studies.z == close(norm.ppf(t.cdf([2.5, -3], [4, 20])))
+    assert "no degrees of freedom" in studies.skipped[0].reason
+
+
+def test_a_long_list_of_skipped_rows_is_summed_up():
+    rows = [f"S{i},{'' if i % 4 == 1 else i % 7 - 3}" for i in range(80)]
+    studies = read(" / ".join(["lab,z", *rows]))
+    text = str(analyze(studies, 2))
+    assert (len(studies.skipped), text.count("Skipped")) == (20, 6)
+    assert "Skipped 15 rows" in text

@@ -31,8 +31,8 @@ def test_revman(reference):
 )
 def test_ego_depletion(reference, estimate, z):
     path = reference / "tables" / "hagger2016_raw.csv"
-    with pytest.raises(TableError, match="--estimate"):
-        read_studies(path)
+    with pytest.warns(UserWarning, match="Latin-1"):  # its three estimates give the same z
+        assert read_studies(path).z[0] == close(z, 0.01)
     with pytest.warns(UserWarning, match="Latin-1|next to the estimate"):
         studies = read_studies(path, estimate=estimate, se="Std Err")
     assert (len(studies.z), studies.z[0]) == (24, close(z))

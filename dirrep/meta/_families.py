@@ -1,0 +1,642 @@
+"""Columns come in families. Each family describes one effect, and its tags hold it together.
+
+- An *estimate* has the errors and limits that carry its tag: ``g`` and ``g_se``. An untagged error
+  may serve a lone estimate. One with another tag never does.
+- Two tags that have the same quantities are two *arms*: ``ev.drug, n.drug, ev.ctrl, n.ctrl``.
+- A standardised difference with no error needs only the arms' *sizes*: ``d, n1, n2``.
+
+This module finds all the families of a table. ``_rivals`` chooses among them.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from itertools import combinations, islice, product
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ..base._types import Array
+from ..base._wording import listed
+from ..tables._cells import holds, tidy
+from ..tables._layouts import fits, key, scale_in
+from ..tables._readings import usable_routes
+from ..tables._roles import Roles
+from ..tables._routes import ROUTES, Route
+from ..tables.files import Grid
+from ._headers import (
+    PRECISION,
+    Meaning,
+    Tag,
+    has_word,
+    meanings,
+    measures,
+    side,
+    subject,
+    tag_of,
+    words,
+)
+
+_MOST_TAGS = 40  # no more arms or estimates are compared; it bounds the work on a very wide table
+_MOST_VARIANTS = 6  # of one family, where several columns claim one role
+_SAME_LOGARITHM = 0.05  # a ratio and its logarithm may each be rounded to two decimals
+_SPREADS = "sd", "variance", "se"  # in order of preference
+_SIZES = {"n1", "n2"}
+_ARM_CODES = {
+    frozenset(code): arm for code, arm in {"1": "1", "e": "1", "2": "2", "c": "2"}.items()
+}
+#: The usual whole headers of an estimate, the clearest first.
+PLAIN_ESTIMATES = "{differences} {neutral}", "{ratios}", "d g b"
+ESTIMATE_ROLES = {"estimate", "ratio", *PRECISION}
+ARM_ROLES = {
+    quantity + arm
+    for quantity in ("n", "events", "nonevents", "time", "mean", *_SPREADS)
+    for arm in "12"
+}
+
+
+class Kind(IntEnum):
+    """What a family consists of, in order of preference."""
+
+    ESTIMATE = 0
+    ARMS = 1
+    SIZES = 2
+
+
+class Standing(IntEnum):
+    """How far the headers vouch for a family."""
+
+    SURE = 0
+    GUESS = 1  #: It is used, with a warning, if the table has nothing better.
+    OFFER = 2  #: It is used only if the user names it.
+
+
+@dataclass(frozen=True)
+class Family:
+    """The columns that describe one effect."""
+
+    kind: Kind
+    columns: Mapping[str, int]  #: The column of each role.
+    standing: Standing = Standing.SURE
+    doubt: str = ""  #: The warning that is due if the family is used.
+    arms: tuple[str, str] | None = None  #: Their names, where the tags give any.
+
+    @property
+    def routes(self) -> list[Route]:
+        """The routes to a z-score that the family completes by itself."""
+        routes = (route for route in ROUTES.values() if not route.only_checks)
+        return [route for route in routes if self.columns.keys() >= set(route.roles)]
+
+
+class Table:
+    """The chosen rows, with a quick look at their numbers. ``_numbers`` reads them with care."""
+
+    def __init__(self, grid: Grid, frame: pl.DataFrame) -> None:
+        self.grid, self.frame = grid, frame
+        self._values: dict[int, Array] = {}
+
+    def tag(self, index: int) -> Tag:
+        """All the words of the column's header."""
+        return tag_of(self.grid.headers[index])
+
+    def meanings(self, index: int) -> Sequence[Meaning]:
+        return meanings(self.grid.headers[index])
+
+    def values(self, index: int) -> Array:
+        """The first number in each cell, or NaN if the cell does not start with one."""
+        if index not in self._values:
+            text = self.frame[str(index)].str.replace(r"^\p{Dash}\s*", "-").str.replace(",", ".")
+            first = text.str.extract(r"^[<>(\[]?\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)")
+            self._values[index] = first.cast(pl.Float64, strict=False).to_numpy()
+        return self._values[index]
+
+    def numbers(self, index: int) -> Array:
+        """The values that are not missing."""
+        return self.values(index)[~np.isnan(self.values(index))]
+
+    def has_digits(self, index: int) -> bool:
+        return bool(holds(self.frame[str(index)], r"\d").any())
+
+    def is_whole(self, index: int) -> bool:
+        return not (self.numbers(index) % 1).any()
+
+    def different(self, indices: Iterable[int]) -> list[int]:
+        """These columns, without those that repeat an earlier one."""
+        indices = list(indices)
+        if len(indices) < 2:
+            return indices
+        first: dict[tuple[str, ...], int] = {}
+        for index in indices:
+            cells = tidy(self.frame[str(index)]).str.replace(r"^([^e]*\.\d*?)0+$", "${1}")
+            first.setdefault(tuple(cells.str.strip_suffix(".")), index)
+        return list(first.values())
+
+    def titles(self, indices: Iterable[int]) -> str:
+        return listed(map(self.grid.title, dict.fromkeys(indices)))
+
+
+def _variants(parts: Iterable[Sequence[Mapping[str, int]]]) -> Iterator[dict[str, int]]:
+    """The ways to pick one alternative for each part of a family."""
+    for picked in islice(product(*filter(None, parts)), _MOST_VARIANTS):
+        yield {role: index for part in picked for role, index in part.items()}
+
+
+# Arms.
+
+#: The columns of one tag, by quantity.
+_Arm = Mapping[str, Sequence[int]]
+_Pair = tuple[Tag, Tag]
+
+
+def _arms_by_tag(table: Table, free: Iterable[int]) -> dict[Tag, _Arm]:
+    """Every tag with its columns. One with no size takes that of the nearest shorter tag.
+
+    So ``mean_pain_drug`` and ``sd_pain_drug`` go with ``n_drug``.
+    """
+    found = [(meaning, index) for index in free for meaning in table.meanings(index)]
+    arms: dict[Tag, dict[str, list[int]]] = {}
+    for (quantity, _, tag), index in sorted(found, key=lambda pair: pair[0].word):
+        if tag and f"{quantity}1" in ARM_ROLES and table.has_digits(index):
+            arms.setdefault(tag, {}).setdefault(quantity, []).append(index)
+    sizes = {tag: arm["n"] for tag, arm in arms.items() if "n" in arm}
+    for tag, arm in arms.items():
+        if shorter := [other for other in islice(sizes, _MOST_TAGS) if other < tag]:
+            arm.setdefault("n", sizes[max(shorter, key=len)])
+    return dict(arms)
+
+
+def _pairs(arms: Mapping[Tag, _Arm], quantity: str) -> Iterator[tuple[Tag, Tag]]:
+    """The tags with this quantity that suit each other best, the first arm before the second.
+
+    Two tags suit each other if words such as "control" tell them apart, and then by the words that
+    they share. Where no word marks an arm, the columns' order does.
+    """
+    tags = [tag for tag in arms if quantity in arms[tag]]
+    tags.sort(key=lambda tag: min(arms[tag][quantity]))
+    columns = {tag: {*arms[tag][quantity], *arms[tag].get("n", ())} for tag in tags}
+    fit: dict[tuple[Tag, Tag], tuple[int, int]] = {}
+    best: dict[Tag, tuple[int, int]] = defaultdict(lambda: (0, 0))
+    for a, b in combinations(tags[:_MOST_TAGS], 2):
+        if columns[a].isdisjoint(columns[b]):
+            contrast = abs(np.sign(side(a - b)) - np.sign(side(b - a)))
+            fit[a, b] = contrast, len(a & b)
+            best[a], best[b] = max(best[a], fit[a, b]), max(best[b], fit[a, b])
+    for a, b in sorted(fit, key=lambda pair: fit[pair], reverse=True):
+        if fit[a, b] == best[a] == best[b]:
+            yield (b, a) if side(a - b) > side(b - a) else (a, b)
+
+
+def _of_both(table: Table, first: _Arm, second: _Arm, quantity: str) -> list[dict[str, int]]:
+    """The alternatives for one quantity of two arms."""
+    ours, theirs = (table.different(arm.get(quantity, ())) for arm in (first, second))
+    pairs = zip(ours, theirs, strict=True) if len(ours) == len(theirs) else product(ours, theirs)
+    return [{f"{quantity}1": one, f"{quantity}2": two} for one, two in pairs]
+
+
+def _arm_names(table: Table, columns: Mapping[str, int], tags: _Pair) -> tuple[str, str] | None:
+    """The arms as the headers spell them. Codes such as 1 and 2, or e and c, are no names."""
+    first, second = tags
+    if all(side(own) and len("".join(own)) == 1 for own in (first - second, second - first)):
+        return None
+    quantity = "n" if "n1" in columns else next(iter(columns)).removesuffix("1")
+    names = []
+    for arm, tag in zip("12", tags, strict=True):
+        header = table.grid.headers[columns[quantity + arm]]
+        names.append(" ".join(word for word in words(header) if word.casefold() in tag))
+    return (names[0], names[1]) if all(names) else None
+
+
+def _arms_with(
+    table: Table, arms: Mapping[Tag, _Arm], tags: _Pair, quantities: Sequence[str]
+) -> Iterator[Family]:
+    """Two arms, with those of the quantities that both have.
+
+    Arms whose tags speak of age, or of the time before treatment, are only offered.
+    """
+    first, second = tags
+    parts = (_of_both(table, arms[first], arms[second], quantity) for quantity in quantities)
+    for columns in _variants(parts):
+        if columns.keys() == _SIZES:
+            outcome = first | second
+        else:
+            of_size = table.tag(columns["n1"]) if "n1" in columns else frozenset()
+            outcome = (first & second) - of_size
+        no_effect = has_word(outcome, "background") or has_word(first | second, "before")
+        standing = Standing.OFFER if no_effect else Standing.SURE
+        yield Family(Kind.ARMS, columns, standing, arms=_arm_names(table, columns, tags))
+
+
+def _unnamed_events(table: Table, free: Iterable[int], tag: Tag, size: int) -> dict[Tag, int]:
+    """The columns of an arm that could count its events, by their other words: ``stroke_drug``."""
+    found, sizes = {}, table.values(size)
+    for index in free:
+        outcome = table.tag(index) - tag
+        if not tag < table.tag(index) or has_word(outcome, "background"):
+            continue
+        if any(each.quantity != "n" and each.tag >= tag for each in table.meanings(index)):
+            continue
+        values = table.values(index)
+        is_count = table.is_whole(index) and not ((values < 0) | (values > sizes)).any()
+        if is_count and (values < sizes).any():
+            found[outcome] = index
+    return found
+
+
+def _with_unnamed_events(
+    table: Table, free: Collection[int], sizes: Family, tags: _Pair
+) -> Iterator[Family]:
+    """The arms with each pair of columns that could count their events."""
+    first = _unnamed_events(table, free, tags[0], sizes.columns["n1"])
+    second = _unnamed_events(table, free, tags[1], sizes.columns["n2"])
+    for outcome in (outcome for outcome in first if outcome in second):
+        events = {"events1": first[outcome], "events2": second[outcome]}
+        doubt = (
+            f"Columns {table.titles(events.values())} were taken for numbers of events. Check that "
+            "they count people, and are no measurements."
+        )
+        unlikely = has_word(outcome, "scores") or has_word(outcome.union(*tags), "before")
+        standing = Standing.OFFER if unlikely else Standing.GUESS
+        yield Family(Kind.ARMS, {**events, **sizes.columns}, standing, doubt, sizes.arms)
+
+
+def _has_own_size(table: Table, tag: Tag, arm: _Arm) -> bool:
+    """Whether the size has this very tag, and is no number of events, as ``n_events_1`` is."""
+    found = [meaning for index in arm.get("n", ()) for meaning in table.meanings(index)]
+    for quantity, word, its_tag in found:
+        if quantity == "events" and its_tag and len(word) > 1:
+            return False
+    return any(quantity == "n" and its_tag == tag for quantity, _, its_tag in found)
+
+
+def arm_families(table: Table, free: Collection[int]) -> list[Family]:
+    """Every pair of arms among these columns: with events, with means, and with sizes alone."""
+    arms = _arms_by_tag(table, free)
+    of_means: list[Family] = []
+    for tags in _pairs(arms, "mean"):
+        shared = [each for each in _SPREADS if all(each in arms[tag] for tag in tags)]
+        of_means += _arms_with(table, arms, tags, ["mean", *shared[:1], "n"])
+
+    # The letter x may stand for a mean, and r for a correlation.
+    means = {family.columns["mean1"] for family in of_means if family.routes}
+    of_events = []
+    for tags in _pairs(arms, "events"):
+        for family in _arms_with(table, arms, tags, ["events", "nonevents", "n", "time"]):
+            first, second = family.columns["events1"], family.columns["events2"]
+            fractions = np.append(table.numbers(first), table.numbers(second)) % 1
+            if first not in means and np.count_nonzero(fractions) <= len(fractions) / 2:
+                of_events.append(family)
+
+    of_sizes = []
+    with_own_size = {tag: arm for tag, arm in arms.items() if _has_own_size(table, tag, arm)}
+    for tags in _pairs(with_own_size, "n"):
+        for sizes in _arms_with(table, arms, tags, ["n"]):
+            of_sizes += [*_with_unnamed_events(table, free, sizes, tags), sizes]
+    return [*of_events, *of_means, *of_sizes]
+
+
+def coded_arms(table: Table, free: Iterable[int]) -> Family:
+    """All the columns that have an arm's code, even if the codes are mixed or one arm lacks some.
+
+    It serves ``Ee, n1, Ec, n2``, and tables in which the user names the columns that are missing.
+    """
+    columns = {}
+    for index in free:
+        for quantity, _, tag in table.meanings(index):
+            role = quantity + _ARM_CODES.get(tag, "")
+            if role in ARM_ROLES and table.has_digits(index):
+                columns[role] = index
+    return Family(Kind.ARMS, columns)
+
+
+# Estimates.
+
+
+class _Part(NamedTuple):
+    """A column that may say how precise an estimate is."""
+
+    roles: tuple[str, ...]  #: One role, or both limits if a cell holds the whole interval.
+    tag: Tag
+    column: int
+
+    @property
+    def is_error(self) -> bool:
+        return self.roles[0] in ("se", "variance")
+
+
+class _Likeness(IntEnum):
+    """How well the tag of an error or a limit suits an estimate."""
+
+    NONE = 0  #: g and log_rr_se
+    UNTAGGED = 1  #: pain_g and se
+    OPEN = 2  #: g and se; estimate and g_se
+    SAME_MEASURE = 3  #: OR and se_log_or; estimate and se
+    SAME_WORDS = 4  #: g and g_se
+
+
+def _is_raw_ratio(tag: Tag) -> bool:
+    return any(scale_in(word) == "ratio" for word in tag)
+
+
+def _likeness(part: _Part, estimate: Tag) -> _Likeness:
+    if part.tag == estimate:
+        return _Likeness.SAME_WORDS
+    ours, theirs = measures(part.tag), measures(estimate)
+    if subject(part.tag) != subject(estimate):
+        return _Likeness.NONE if ours or subject(part.tag) else _Likeness.UNTAGGED
+    if not ours or not theirs:
+        return _Likeness.OPEN if ours or theirs else _Likeness.SAME_MEASURE
+    # The error of a ratio is not that of its logarithm. Limits show their scale themselves.
+    other_scale = part.is_error and _is_raw_ratio(part.tag) and not _is_raw_ratio(estimate)
+    if ours.isdisjoint(theirs) or other_scale:
+        return _Likeness.NONE
+    return _Likeness.SAME_MEASURE
+
+
+def _parts(table: Table, free: Iterable[int], intervals: Collection[int]) -> Iterator[_Part]:
+    for index in free:
+        header = table.grid.headers[index]
+        if index in intervals:
+            yield _Part(("lower", "upper"), tag_of(header), index)
+            continue
+        for quantity, word, tag in meanings(header):
+            is_plain = not tag and len(word) > 1  # so a message can say that its cells are wrong
+            if quantity in PRECISION and (is_plain or table.has_digits(index)):
+                yield _Part((quantity,), tag, index)
+
+
+def _estimates(table: Table, free: Iterable[int], has_statistic: bool) -> list[int]:
+    """The columns whose headers name an effect measure. Vague ones count if there is no other."""
+    clear, vague = [], []
+    if len(cells := table.grid.having("a b c d")) == 4:  # these are a 2×2 table
+        free = [index for index in free if index not in cells]
+    for index in free:
+        header = table.grid.headers[index]
+        tag = tag_of(header)
+        is_vague = fits(header, "{vague}")
+        if (subject(tag) == tag and not is_vague) or not table.has_digits(index):
+            continue
+        is_other = any(has_word(tag, kind) for kind in ("background", "before", "transformed"))
+        if is_other or (is_vague and has_statistic):
+            continue
+        if {*PRECISION, "sd", "mean"} & {meaning.quantity for meaning in meanings(header)}:
+            continue
+        # Whole numbers are seldom effects: es_id numbers the rows, and d may count deaths.
+        if is_vague or (table.is_whole(index) and len(key(header)) == 1):
+            vague.append(index)
+        elif fits(header, " ".join(PLAIN_ESTIMATES)) or not table.is_whole(index):
+            clear.append(index)
+    return table.different(clear or vague)[:_MOST_TAGS]
+
+
+def _ratios_of(table: Table, estimates: Sequence[int]) -> dict[int, int]:
+    """For each estimate that is the logarithm of another column, that column."""
+    found: dict[int, int] = {}
+    ratios = [index for index in estimates if _is_raw_ratio(table.tag(index))]
+    for index, ratio in product(estimates, ratios):
+        apart = np.abs(np.log(table.values(ratio)) - table.values(index))
+        if (
+            index not in ratios
+            and (apart < _SAME_LOGARITHM).sum() > (apart > _SAME_LOGARITHM).sum()
+        ):
+            found.setdefault(index, ratio)
+    return found
+
+
+class _Claim(NamedTuple):
+    """A part that an estimate may take."""
+
+    part: _Part
+    likeness: _Likeness
+    standing: Standing = Standing.SURE
+    doubt: str = ""
+
+
+def _doubt_of_owner(table: Table, part: _Part, owner: int) -> str:
+    title = table.grid.title
+    return (
+        f"Column {title(part.column)} was taken to belong to {title(owner)}, although the table "
+        "has other estimates. Check that."
+    )
+
+
+def _owners(
+    table: Table, part: _Part, tags: Mapping[int, Tag], own: str
+) -> tuple[list[int], _Likeness]:
+    """The estimates that a part suits best, and how well."""
+    headers = table.grid.headers
+    likeness = {index: _likeness(part, tag) for index, tag in tags.items()}
+    best = max(likeness.values(), default=_Likeness.NONE)
+    owners = {index for index in tags if likeness[index] == best > _Likeness.NONE}
+    if owners and not part.tag and not fits(headers[part.column], own):
+        # The header "estimate" beats a single letter or a ratio, but not "beta" or "logOR".
+        owners.update(index for index in tags if fits(headers[index], "{differences}"))
+    return sorted(owners), best
+
+
+def _claims(
+    table: Table,
+    tags: Mapping[int, Tag],
+    parts: Sequence[_Part],
+    tagged_only: Collection[int],
+    own: str,
+) -> dict[int, list[_Claim]]:
+    """Give each part to the estimate that it suits best.
+
+    If several suit it equally, it belongs to the one that stands before it, as in ``d, SE, g, SE``.
+    If their places do not decide that, each may only be offered with it.
+    """
+    claims = defaultdict(list)
+    previous: dict[tuple[tuple[str, ...], Tag], int] = {}
+    for part in parts:
+        eligible = {i: tag for i, tag in tags.items() if measures(part.tag) or i not in tagged_only}
+        owners, best = _owners(table, part, eligible, own)
+        start = previous.get((part.roles, part.tag), -1)
+        previous[part.roles, part.tag] = part.column
+        before = [index for index in owners if start < index < part.column]
+        if len(owners) == 1:
+            claims[owners[0]].append(_Claim(part, best))
+        elif len(before) == 1:
+            repeated = table.grid.headers.count(table.grid.headers[part.column]) > 1
+            doubt = "" if repeated else _doubt_of_owner(table, part, before[0])
+            claims[before[0]].append(_Claim(part, best, doubt=doubt))
+        else:
+            for index in owners:
+                claims[index].append(_Claim(part, best, Standing.OFFER))
+    return claims
+
+
+def _with_parts(
+    table: Table, columns: Mapping[str, int], claims: Sequence[_Claim]
+) -> Iterator[Family]:
+    """The estimate with the best parts for each role. Unequal rivals give several families."""
+    alternatives, taken = [], []
+    for role in PRECISION:
+        ours = [claim for claim in claims if role in claim.part.roles]
+        best = max((claim.likeness for claim in ours), default=None)
+        ours = [claim for claim in ours if claim.likeness == best]
+        ours = [claim for claim in ours if len(claim.part.roles) == 1] or ours  # plain limits first
+        indices = table.different(claim.part.column for claim in ours)
+        alternatives.append([{role: index} for index in indices])
+        taken += ours
+    lower, upper = alternatives[-2:]
+    if len(lower) == len(upper):  # each lower limit goes with the upper one that is next in order
+        alternatives[-2:] = [[one | two for one, two in zip(lower, upper, strict=True)]]
+    standing = max((claim.standing for claim in taken), default=Standing.SURE)
+    doubt = next((claim.doubt for claim in taken if claim.doubt), "")
+    for parts in _variants(alternatives):
+        yield Family(Kind.ESTIMATE, {**columns, **parts}, standing, doubt)
+
+
+def _of_estimate(
+    table: Table, columns: Mapping[str, int], claims: Sequence[_Claim]
+) -> list[Family]:
+    """An estimate that has parts of its own does without the doubtful ones."""
+    sure = [claim for claim in claims if claim.standing is Standing.SURE]
+    families = list(_with_parts(table, columns, sure))
+    return families if families[0].routes else list(_with_parts(table, columns, claims))
+
+
+def _unfamiliar(table: Table, free: Iterable[int], parts: Sequence[_Part]) -> Iterator[Family]:
+    """Columns such as ``change`` and ``change_se``. With no value below 0 it may be no effect."""
+    by_tag = defaultdict(list)
+    for part in parts:
+        by_tag[part.tag].append(_Claim(part, _Likeness.SAME_WORDS))
+    for index in free:
+        tag = table.tag(index)
+        if tag and tag in by_tag and subject(tag) == tag and table.has_digits(index):
+            signed = (table.numbers(index) < 0).any() and not has_word(tag, "background")
+            doubt = f"Column {table.grid.title(index)} was taken for the effect. Check that."
+            for family in _with_parts(table, {"estimate": index}, by_tag[tag]):
+                yield replace(
+                    family, standing=Standing.GUESS if signed else Standing.OFFER, doubt=doubt
+                )
+
+
+def _estimate_tags(
+    table: Table, estimates: Sequence[int], ratios: Mapping[int, int], named: int | None
+) -> dict[int, Tag]:
+    """The estimates that may claim parts. A ratio and its logarithm count as one."""
+    found = [index for index in estimates if index not in ratios.values()]
+    if named is not None:  # it takes the place of its own logarithm, or of a copy of itself
+        found = [index for index in found if ratios.get(index) != named]
+        found = table.different([named, *found])
+    return {index: table.tag(index) for index in found}
+
+
+def _is_foreign(table: Table, claim: _Claim, own: str) -> bool:
+    """Whether it is an error, but not that which a program computed for its own estimate."""
+    return claim.part.is_error and not fits(table.grid.headers[claim.part.column], own)
+
+
+def _claims_of_named(
+    table: Table, named: int, claims: Sequence[_Claim], parts: Sequence[_Part], own: str
+) -> list[_Claim]:
+    """Naming an estimate settles ties. If it has no parts, it may borrow the untagged ones."""
+    if claims:
+        return [claim._replace(doubt="") for claim in claims]
+    return [
+        _Claim(part, _Likeness.UNTAGGED, doubt=_doubt_of_owner(table, part, named))
+        for part in parts
+        if not part.tag and not fits(table.grid.headers[part.column], own)
+    ]
+
+
+def estimate_families(
+    table: Table, roles: Roles, free: Collection[int], intervals: Collection[int]
+) -> list[Family]:
+    """Every estimate with its errors and limits, or only the estimate that the user named."""
+    headers, own = table.grid.headers, roles.layout.result
+    named = roles.columns["estimate"] if "estimate" in roles.named else None
+    fisher = roles.candidates.get("fisher", ())
+    z_scores = () if "z" in roles.named else roles.candidates.get("z", ())
+    parts = list(_parts(table, free, intervals))
+    estimates = _estimates(
+        table, sorted({*free, *fisher} - {*intervals}), bool(usable_routes(roles))
+    )
+    ratios = _ratios_of(table, estimates if named is None else [named, *estimates])
+    tags = _estimate_tags(table, [*estimates, *z_scores], ratios, named)
+
+    # A z or an r is an estimate only if an error carries its tag.
+    tagged_only = {index for index in tags if measures(tags[index]) & {"r", "z"}} - {*fisher}
+    tagged_only.discard(named)
+    claims = _claims(table, tags, parts, tagged_only, own)
+    if named is not None:
+        claims[named] = _claims_of_named(table, named, claims[named], parts, own)
+
+    families = []
+    for index in tags if named is None else [named]:
+        columns, ours = {"estimate": index}, claims[index]
+        if index in ratios:
+            columns["ratio"] = ratios[index]
+        if ours and "z" in measures(tags[index]):
+            columns["fisher"] = index
+        if fits(headers[index], own):
+            ours = [claim for claim in ours if not _is_foreign(table, claim, own)]
+        if ours or index not in tagged_only:
+            families += _of_estimate(table, columns, ours)
+    if named is not None:
+        return families
+    if not families:  # errors with no estimate may belong to a correlation, or to Fisher's z
+        orphans = [part for part in parts if not subject(part.tag) and measures(part.tag) <= {"r"}]
+        families += _with_parts(table, {}, [_Claim(part, _Likeness.OPEN) for part in orphans])
+    return [*families, *_unfamiliar(table, free, parts)]
+
+
+def size_families(table: Table, families: Sequence[Family], named: int | None) -> Iterator[Family]:
+    """Each standardised difference that has no error, or else the named one, with the sizes."""
+    lone = [each.columns.get("estimate") for each in families if not each.routes]
+    differences = [
+        index
+        for index in lone
+        if index is not None
+        and measures(table.tag(index)) & {"d", "g"}
+        and not table.is_whole(index)
+    ]
+    for index, sizes in product(differences if named is None else [named], families):
+        if sizes.columns.keys() == _SIZES:
+            yield Family(Kind.SIZES, {"smd": index, **sizes.columns}, sizes.standing)
+
+
+# The user's choice.
+
+
+def _swapped(family: Family) -> Family:
+    """The same arms, with the second one first."""
+    other = {"1": "2", "2": "1"}
+    columns = {role[:-1] + other[role[-1]]: index for role, index in family.columns.items()}
+    return replace(family, columns=columns, arms=family.arms and family.arms[::-1])
+
+
+def _meant(families: Sequence[Family], kind: Kind, named: Mapping[str, int]) -> list[Family]:
+    """The families that already have most of the named columns, or else any that could use them."""
+
+    def matches(family: Family) -> int:
+        return len(family.columns.items() & named.items())
+
+    either_way = [*families, *(_swapped(family) for family in families if kind is Kind.ARMS)]
+    if most := max(map(matches, either_way), default=0):
+        found = [family for family in either_way if matches(family) == most]
+        if named.keys() <= _SIZES:  # sizes do not say which outcome is meant
+            return found
+        return [replace(each, standing=min(each.standing, Standing.GUESS)) for each in found]
+    found = [replace(each, arms=None) for each in families if each.standing < Standing.OFFER]
+    return found or [Family(kind, {})]
+
+
+def with_named(families: Sequence[Family], kind: Kind, named: Mapping[str, int]) -> list[Family]:
+    """The families of one kind that the user means, with the named columns put into them."""
+    if not named:
+        return list(families)
+    found: list[Family] = []
+    for family in _meant(families, kind, named):
+        # A column that the user named for another role loses the roles that it had.
+        moved = {index for role, index in named.items() if family.columns.get(role) != index}
+        kept = {role: index for role, index in family.columns.items() if index not in moved}
+        family = replace(family, columns={**kept, **named})
+        if any(named.keys() >= set(route.roles) for route in family.routes):
+            family = replace(family, standing=Standing.SURE, doubt="")
+        if family not in found:
+            found.append(family)
+    return found

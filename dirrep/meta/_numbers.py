@@ -1,0 +1,162 @@
+"""From the chosen columns and rows to readings: the study reader's use of ``tables``."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from ..base._wording import option, quoted
+from ..tables._cells import (
+    COUNTS,
+    Cells,
+    Column,
+    Fault,
+    Mask,
+    Notation,
+    holds,
+    numbers,
+    tidy,
+    with_joined_signs,
+)
+from ..tables._choice import Choice, choose, without_stale
+from ..tables._conventions import Stated, settle
+from ..tables._errors import Notes
+from ..tables._layouts import MISSING, measure_in, scale_in
+from ..tables._readings import NUMERIC, read
+from ..tables._roles import Roles
+from . import _revman
+from ._headers import measure_word
+
+_NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?|[.,]\d+)(?:e[-+]?\d+)?"
+# A dash between the limits has space on both sides or on neither, or it could be a minus sign.
+_LIMITS = (
+    r"(?:(?<level>\d\d(?:\.\d+)?) ?% ?(?:ci|cri)[:,= ]*)?"
+    rf"(?<lower>{_NUMBER})(?: ?(?:[,;]|to) ?| - |-)(?<upper>{_NUMBER})"
+)
+# A packed cell holds several numbers: "1.2 (0.9 to 1.6)" is a result, and "0.9-1.6" an interval.
+PACKED_RESULT = rf"^(?<estimate>{_NUMBER}) ?[\[(] ?{_LIMITS} ?[\])]$"
+PACKED_INTERVAL = rf"^[\[(]? ?{_LIMITS} ?[\])]?$"
+_MOST_MEASURES = 50  # a column of measures has few different cells
+
+
+def _unpacked(text: pl.Series, with_estimate: bool) -> tuple[dict[str, pl.Series], Mask]:
+    """The text of each role in a packed column, and the rows that cannot be unpacked."""
+    cells = with_joined_signs(tidy(text))
+    pattern = PACKED_RESULT if with_estimate else PACKED_INTERVAL
+    parts = cells.str.extract_groups(pattern).struct.unnest().to_dict()
+    wrong = parts["lower"].is_null() & ~cells.is_in(MISSING)
+    if with_estimate:  # an estimate may stand alone
+        alone = cells.str.contains(rf"^{_NUMBER}$")
+        parts["estimate"] = cells.zip_with(alone, parts["estimate"])
+        wrong &= ~alone
+    if not parts["level"].count():
+        del parts["level"]
+    # A wrong cell is kept whole, for a message to quote.
+    return {role: cells.zip_with(wrong, part) for role, part in parts.items()}, wrong.to_numpy()
+
+
+def _badly_packed(column: Column, wrong: Mask) -> Column:
+    """In the rows that could not be unpacked, that is the column's only fault."""
+    faults = [Fault(wrong, "is not written like 1.2 (0.9 to 1.6)")]
+    faults += [fault.within(~wrong) for fault in column.faults]
+    return replace(column, value=np.where(wrong, np.nan, column.value), faults=faults)
+
+
+def _warn_of_thousands(columns: Mapping[str, Column], notation: Notation, notes: Notes) -> None:
+    """Beside 850, a cell 1.200 may be German for 1200, unless another cell proves the point."""
+    if notation.marks or notation.delimiter in (None, ","):
+        return
+    measured = [column for role, column in columns.items() if role not in (*COUNTS, "df", "level")]
+    if not any(holds(column.text, r"^\D*\d{2,3}$").any() for column in measured):
+        return
+    for column in measured:
+        if (dotted := holds(column.text, r"\d\.\d{3}$")).any():
+            notes.warn(
+                f"The point in {quoted(column.text.filter(dotted)[0])} was read as a decimal "
+                f"point. Give {option('decimal', ',')} if it separates thousands."
+            )
+            return
+
+
+def _numeric_columns(
+    roles: Roles, frame: pl.DataFrame, decimal: str | None, notes: Notes, level_given: bool
+) -> dict[str, Column]:
+    places = {role: index for role, index in roles.columns.items() if role in NUMERIC}
+    if level_given:
+        places.pop("level", None)
+    text = {role: frame[str(index)] for role, index in places.items()}
+    parts: dict[str, pl.Series] = {}
+    if "lower" in places and places["lower"] == places.get("upper"):
+        parts, wrong = _unpacked(text["lower"], places["lower"] == places.get("estimate"))
+        text |= parts
+        places |= dict.fromkeys(parts, places["lower"])
+    notation = Notation.of(roles.grid, (text[role] for role in text if role != "level"), decimal)
+    columns = {role: numbers(role, roles.grid, places[role], text[role], notation) for role in text}
+    _warn_of_thousands(columns, notation, notes)
+    for role in columns:
+        if parts and places[role] == places["lower"]:
+            columns[role] = _badly_packed(columns[role], wrong)
+    return columns
+
+
+def _as_level(column: Column) -> Column:
+    """Read each of 95, 0.95 and 0.05 as 0.95."""
+    share = np.where(column.value > 1, column.value / 100, column.value)
+    column = replace(column, value=np.maximum(share, 1 - share))
+    return column.faulted(column.value >= 1, "is no confidence level, such as 95 or 0.95")
+
+
+def _ratio_rows(roles: Roles, frame: pl.DataFrame) -> Column | None:
+    """1 for a ratio and 0 for a difference, if a column of measures names both kinds."""
+    if (index := roles.columns.get("measure")) is None:
+        return None
+    grid, text = roles.grid, frame[str(index)]
+    names = text.unique().head(_MOST_MEASURES)
+    scales = {name: scale_in(name) for name in names if measure_in(name)}
+    if not {"ratio", "difference"} <= set(scales.values()):
+        return None
+    ratios = [name for name, scale in scales.items() if scale == "ratio"]
+    is_ratio = text.is_in(ratios).cast(pl.Float64).to_numpy()
+    return Column("is_ratio", grid.headers[index], grid.title(index), text, is_ratio)
+
+
+def _study_cells(
+    roles: Roles, frame: pl.DataFrame, decimal: str | None, notes: Notes, *, level_given: bool
+) -> Cells:
+    """The numbers of each role. If the user gave the level, a column of levels is ignored."""
+    columns = _numeric_columns(roles, frame, decimal, notes, level_given)
+    if roles.layout.revman:
+        columns = _revman.without_zeros(columns)
+    if "level" in columns:
+        columns["level"] = _as_level(columns["level"])
+    if one_sided := columns.pop("one_sided", None):  # yes is 1 and no is 0, for 1 and 2 tails
+        columns.setdefault("tails", replace(one_sided, role="tails", value=2 - one_sided.value))
+    if is_ratio := _ratio_rows(roles, frame):
+        columns["is_ratio"] = is_ratio
+    return Cells(frame["row"].to_numpy(), columns)
+
+
+def declared_measures(roles: Roles, frame: pl.DataFrame) -> pl.Series:
+    """Each row's effect measure as the table names it, or empty text."""
+    if not frame["measure"][0] and "measure" in roles.columns:  # it was found by its cells
+        return frame[str(roles.columns["measure"])]
+    return frame["measure"]
+
+
+def choice_of(
+    roles: Roles, frame: pl.DataFrame, stated: Stated, decimal: str | None, notes: Notes
+) -> Choice:
+    """Read the cells by every route, under the convention on which the routes agree."""
+    cells = _study_cells(roles, frame, decimal, notes, level_given=stated.confidence is not None)
+    revman, estimate = roles.layout.revman, cells.columns.get("estimate")
+    stated = stated._replace(
+        named=roles.named,
+        revman=revman,
+        log_errors=revman,
+        measure=declared_measures(roles, frame)[0],
+        measure_word=measure_word(estimate.header) if estimate else "",
+        caption=roles.grid.caption,
+    )
+    convention = settle(cells, stated, notes).convention
+    return choose(without_stale(read(cells, convention, stated.choices), revman, notes))

@@ -1,0 +1,210 @@
+"""A refusal hands over the command.
+
+An error may propose sets of options. Each is tried by reading the table with it, and a trial that
+fails may propose more, as when an outcome is chosen first and its columns next. Only the options
+that succeed are offered to the user.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import chain, islice, product
+
+import numpy as np
+
+from ..base._wording import counted, option, printable, spoken
+from ..tables._errors import Options, TableError
+from ..tables._layouts import key
+from ..tables._readings import NUMERIC, required_roles
+from ..tables._roles import name_of, role_option, where_option
+from ..tables._routes import ROUTES
+from ._columns import Columns
+from ._families import Family, Kind, Standing
+from ._headers import has_word, meanings, measures, subject, tag_of
+from ._studies import Studies
+
+_MOST_OFFERS = 3
+# The trials are few, and fewer still in a long table, so that a refusal does not take long.
+_MOST_TRIALS, _MOST_ROWS_TRIED = 15, 60_000
+_MOST_PROPOSALS = 30  # more than can be tried
+
+#: Reads the table with all the keyword arguments of ``read_studies``.
+Reader = Callable[[Options], Studies]
+
+
+# Proposals of columns.
+
+
+def _by_headers(columns: Columns) -> Iterator[dict[str, int]]:
+    """Each route of each family, and then the routes that need no family."""
+    families = sorted(columns.families, key=lambda family: family.standing is Standing.OFFER)
+    for first_routes in True, False:
+        for family in families:
+            for route in family.routes[:1] if first_routes else family.routes[1:]:
+                yield {role: family.columns[role] for role in route.roles}
+    candidates = columns.roles.candidates
+    estimates = [each.columns["estimate"] for each in families if "estimate" in each.columns]
+    candidates = {"sign": estimates, **candidates}
+    for route in ROUTES.values():
+        roles = required_roles(route)
+        if not route.only_checks:
+            for indices in product(*(candidates.get(role, ()) for role in roles)):
+                yield dict(zip(roles, indices, strict=True))
+
+
+def _by_position(columns: Columns) -> Iterator[dict[str, int]]:
+    """Arms that only their order tells apart: ``a, b, c, d``, or ``Mean, SD, N, Mean, SD, N``."""
+    table, found = columns.table, {}
+    if len(cells := table.grid.having("a b c d")) == 4:
+        found = dict(zip(ROUTES["table"].roles, cells, strict=True))
+    untagged = defaultdict(list)
+    for index in range(len(table.grid.headers)):
+        for meaning in table.meanings(index):
+            if not meaning.tag:
+                untagged[meaning.quantity].append(index)
+    for quantity, indices in untagged.items():
+        if len(indices) == 2:
+            found[f"{quantity}1"], found[f"{quantity}2"] = indices
+    for route in Family(Kind.ARMS, found).routes:
+        yield {role: found[role] for role in route.roles}
+
+
+def _with_spare_errors(columns: Columns) -> Iterator[dict[str, int]]:
+    """Each lone estimate, with each error whose own estimate is not in the table: ``b, se_md``."""
+    table = columns.table
+    tags = set(map(table.tag, range(len(table.grid.headers))))
+    lone = [each.columns["estimate"] for each in columns.families if "estimate" in each.columns]
+    for estimate, index in product(lone, sorted(columns.roles.spare)):
+        for quantity, _, tag in table.meanings(index):
+            if quantity in ("se", "variance") and tag not in tags and not subject(tag):
+                yield {"estimate": estimate, quantity: index}
+
+
+def _by_numbers(columns: Columns) -> Iterator[dict[str, int]]:
+    """Unfamiliar neighbours that look like an estimate and its limits, or its error."""
+    table, headers = columns.table, columns.table.grid.headers
+    named = [columns.roles.columns[role] for role in columns.roles.named]
+
+    def is_unfamiliar(index: int) -> bool:
+        if index >= len(headers) or (index not in columns.roles.spare and index not in named):
+            return False
+        header = headers[index]
+        has_meaning = any(meanings(header)) or has_word(tag_of(header), "background")
+        return (index in named or not has_meaning) and not table.is_whole(index)
+
+    for index in filter(is_unfamiliar, range(len(headers))):
+        if not is_unfamiliar(index + 1) or measures(table.tag(index + 1)):
+            continue
+        estimate, second = table.values(index), table.values(index + 1)
+        has_limits = is_unfamiliar(index + 2) and not (second > estimate).any()
+        if has_limits and not (table.values(index + 2) < estimate).any():
+            yield {"estimate": index, "lower": index + 1, "upper": index + 2}
+            return
+        if not (second <= 0).any():
+            yield {"estimate": index, "se": index + 1}
+
+
+def _as_typed(columns: dict[str, int]) -> dict[str, int]:
+    """A cell that holds both limits is named once: as the interval, or with its estimate."""
+    if "lower" not in columns or columns["lower"] != columns["upper"]:
+        return columns
+    if columns["lower"] == columns.get("estimate"):
+        return {"estimate": columns["estimate"]}
+    others = {role: index for role, index in columns.items() if role not in ("lower", "upper")}
+    return {**others, "interval": columns["lower"]}
+
+
+def column_proposals(columns: Columns) -> list[Options]:
+    """Ways to name the columns that keep those which the user has named."""
+    roles = columns.roles
+    named = {(role, roles.columns[role]) for role in roles.named & NUMERIC - {"level", "tails"}}
+    found = [*islice(_by_headers(columns), _MOST_PROPOSALS), *_by_position(columns)]
+    proposals: list[Options] = []
+    guesses = chain(_with_spare_errors(columns), _by_numbers(columns))
+    for proposal in found or islice(guesses, _MOST_PROPOSALS):
+        if proposal.items() > named:
+            proposal = _as_typed(proposal)
+            new = (role for role in proposal if role not in roles.named)
+            proposals.append({role: name_of(roles.grid, proposal[role]) for role in new})
+    return proposals
+
+
+# Trials.
+
+
+def _combined(given: Options, more: Options) -> Options | None:
+    """Both sets of options, unless the second adds nothing or overrules the first."""
+    where, more_where = given.get("where", {}), more.get("where", {})
+    if not more or any(given.get(name) for name in more if name != "where"):
+        return None
+    if set(map(key, where)) & set(map(key, more_where)):
+        return None
+    if any(printable(value) != value for value in more_where.values()):
+        return None  # it could not be copied from the message
+    return {**given, **more, "where": {**where, **more_where}}
+
+
+def _successes(
+    read: Reader, options: Options, error: TableError, trials: Iterator[int]
+) -> Iterator[tuple[Options, Studies]]:
+    """The options with which the table can be read. Each trial uses up an item of ``trials``."""
+    for proposal in error._proposals:
+        tried = _combined(options, proposal)
+        if tried is None or next(trials, None) is None:
+            continue
+        try:
+            yield tried, read(tried)
+        except TableError as further:
+            yield from _successes(read, tried, further, trials)
+
+
+def _added(options: Options, given: Options) -> Options:
+    """What the user must add. In Python, one argument holds all the conditions of ``where``."""
+    added = {name: value for name, value in options.items() if value != given.get(name)}
+    return dict(sorted(added.items(), key=lambda item: item[0] != "where"))
+
+
+def _line(added: Options, given: Options, studies: Studies) -> str:
+    """One offer: the options to copy, and what they give."""
+    words = []
+    for name, value in added.items():
+        if name == "where":
+            new = {column: cell for column, cell in value.items() if column not in given["where"]}
+            words.append(spoken(where_option(new), where_option(value)))
+        elif name in NUMERIC or name == "interval":
+            words.append(role_option(name, value))
+        else:
+            words.append(option(name, value))
+    facts = [counted(len(studies.z), "row")]
+    if studies.outcome:
+        facts.append(printable(studies.outcome))
+    if studies.warnings:
+        facts.append(counted(len(studies.warnings), "warning"))
+    return f"  {spoken(' ', ', ').join(words)}   # {', '.join(facts)}"
+
+
+def _same(a: Studies, b: Studies) -> bool:
+    same_rows = [row for row, _ in a.skipped] == [row for row, _ in b.skipped]
+    return same_rows and bool(np.allclose(a.z, b.z, rtol=1e-3))
+
+
+def read_or_offer(read: Reader, options: Options, rows: int) -> Studies:
+    """Read a table of so many rows. If that fails, add to the error the options that would work."""
+    try:
+        return read(options)
+    except TableError as error:
+        trials = min(_MOST_TRIALS, max(_MOST_OFFERS, _MOST_ROWS_TRIED // rows))
+        offers: list[tuple[Options, Studies]] = []
+        for tried, studies in _successes(read, options, error, iter(range(trials))):
+            if not any(_same(studies, earlier) for _, earlier in offers):
+                offers.append((_added(tried, options), studies))
+            if len(offers) == _MOST_OFFERS:
+                break
+        if offers:
+            error._offers = [added for added, _ in offers]
+            kind = spoken("options", "arguments")
+            advice = f"If one of these readings is what you mean, add its {kind}:"
+            if len(offers) == 1:
+                advice = f"If this reading is what you mean, add its {kind}:"
+            lines = [_line(added, options, studies) for added, studies in offers]
+            error.args = ("\n".join([f"{error}.", advice, *lines]),)
+        raise
