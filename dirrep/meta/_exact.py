@@ -3,10 +3,11 @@
 The theorems need scores that are normal under the null. Wald's z for counts and Fisher's z for a
 correlation are only approximately so. With 0 events in 20 against 5 in 5,000, Wald's z is 2.07 and
 the exact test's score is -0.02. The rule: where the usual z goes beyond the exact score by more
-than max(0.1, 0.05 |z|), the exact score takes its place.
+than max(0.1, 0.05 |z|), the exact score takes its place. If the user named the estimate and its
+error, those win, and the row gets a warning instead.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 
 import numpy as np
 from scipy import special
@@ -22,6 +23,7 @@ from ..tables._readings import Reading
 from ..tables._routes import Values, two_by_two
 
 _LEAST_EXCESS, _LEAST_SHARE = 0.1, 0.05  # these leave ordinary trials their usual z
+_BEYOND_DOUBT = 38  # an exact score this large has a p-value below 1e-300, so either z will do
 _NEGLIGIBLE = 1e-16  # a term that is this share of its sum no longer changes it
 _MOST_TERMS = 2000  # a tail that needs more has huge counts and an odds ratio near 1
 _TINY_ARM = 10  # Welch's t is too bold below this, if the other arm is over twice as large
@@ -132,19 +134,39 @@ def _orientation(chosen: Choice, raw: Reading) -> Array:
     return found
 
 
-def exact_scores(chosen: Choice, notes: Notes) -> tuple[Array, Flags]:
+def _overstated(z: Array, exact: Array) -> Flags:
+    excess = np.sign(z) * (z - exact)
+    allowed = np.maximum(_LEAST_EXCESS, _LEAST_SHARE * np.abs(z))
+    return np.asarray((excess > allowed) & (np.abs(exact) < _BEYOND_DOUBT))
+
+
+def _from_named_estimates(chosen: Choice, named: Set[str]) -> Flags:
+    """The rows whose z comes from an estimate and an error that the user has named."""
+    found = np.zeros(len(chosen.used), bool)
+    for used, rows in chosen.parts():
+        if used.route.kind == "printed" and named >= set(used.route.roles):
+            found |= rows
+    return found
+
+
+def exact_scores(chosen: Choice, named: Set[str], notes: Notes) -> tuple[Array, Flags]:
     """Each row's z-score under the rule, and the rows in which it is the exact test's."""
     z = chosen.field("z")
     replaced = np.zeros(len(z), bool)
+    as_named = _from_named_estimates(chosen, named)
     for raw in chosen.readings:
         if raw.name not in _TESTS or raw.convention.normal:
             continue
         name, score = _TESTS[raw.name]
         orientation = _orientation(chosen, raw)
         exact = orientation * score(raw.values)
-        excess = np.sign(z) * (z - exact)
-        rows = (orientation != 0) & (excess > np.maximum(_LEAST_EXCESS, _LEAST_SHARE * np.abs(z)))
-        if rows.any():
+        overstated = (orientation != 0) & _overstated(z, exact)
+        if (rows := overstated & as_named).any():
+            notes.warn(
+                f"In {raw.cells.where(rows)} the columns that you named overstate the evidence, "
+                f"compared with {name}. To use that test, name the columns of the raw data."
+            )
+        if (rows := overstated & ~as_named).any():
             z, replaced = np.where(rows, exact, z), replaced | rows
             notes.remark(
                 f"In {raw.cells.where(rows)} that z overstates the evidence, so the normal score "

@@ -151,7 +151,7 @@ def _result(chosen: Choice, rows: Rows, roles: Roles, declared: pl.Series) -> St
         columns["study"] = grid.headers[rows.label]
     opening = f"Layout: {roles.layout.name}. {labels_from}; {chosen.how()}."
     effects, df = _effects(chosen, declared), chosen.field("df")[kept]
-    z, exact = exact_scores(chosen, notes)
+    z, exact = exact_scores(chosen, roles.named, notes)
     first = rows.frame.row(0, named=True)
     return Studies(
         labels=tuple(rows.frame["label"]),

@@ -125,6 +125,19 @@ def test_sparse_counts_and_no_others_take_the_mid_p_score():
 SPARSE = "study,events1,n1,events2,n2\nA,0,20,5,5000\nB,0,15,4,4000\nC,0,18,5,4500"
 
 
+def test_a_named_estimate_keeps_its_z_and_gets_a_warning():
+    text = "study,lnOR,se,events1,n1,events2,n2\nA,3.1,1.49,0,20,5,5000"
+    named = read(text, estimate="lnOR", se="se")
+    assert named.z == pytest.approx([3.1 / 1.49]) and "overstate" in named.warnings[0]
+    assert abs(read(text).z[0]) < 0.1
+
+
+def test_a_score_beyond_any_doubt_is_left_alone():
+    studies = read("study,r,n\nA,0.73,42331\nB,0.9,100")
+    assert studies.z[0] == pytest.approx(np.arctanh(0.73) * np.sqrt(42328))
+    assert studies.exact.tolist() == [False, True]
+
+
 def test_an_arm_without_events_is_not_found_worse():
     studies = read(SPARSE)
     assert "rows 2, 3, 4" in studies.how and "mid-p" in studies.how
