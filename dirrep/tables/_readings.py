@@ -416,7 +416,7 @@ def read(cells: Cells, c: Convention, named: Collection[str]) -> list[Reading]:
     readings = []
     for name, usable in _routes_for(cells.columns, named, c).items():
         reading = Reading(name, cells, c, usable)
-        signs_apart = "sign" in named or (reading.route.may_be_t and "sign" in cells.columns)
+        signs_apart = "sign" in cells.columns and ("sign" in named or reading.route.may_be_t)
         if reading.route.kind == "pvalue":
             reading = replace(reading, signs=sources)
         elif signs_apart and usable and reading.never_negative:
