@@ -11,6 +11,7 @@ import dirrep
 MAKERS = [dirrep.explore_type1_error, dirrep.explore_null_space, dirrep.explore_power]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", MAKERS)
 def test_r_follows_n_and_one_figure_is_redrawn(make):
     panel = make(20, 15, 0.05)
@@ -41,6 +42,7 @@ def test_the_sentence_says_whether_and_why(n, r, alpha, words):
     assert words in dirrep.explore_type1_error(n, r, alpha).summary.value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", MAKERS)
 def test_the_static_grid_covers_the_sliders_and_the_start(make):
     html = make(33, 9, 0.03)._repr_mimebundle_()["text/html"]

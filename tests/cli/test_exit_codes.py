@@ -17,7 +17,10 @@ from helpers import BCG, DIRREP, run, write_notebook
 
 from dirrep.batch._folder import Folder
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="sets up its faults as Linux does")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="sets up its faults as Linux does"),
+]
 
 #: Each command that writes, the path that its user gave for that, and a file that it makes.
 WRITERS = {

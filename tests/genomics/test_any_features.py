@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from dirrep import read_features
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 COMPLEMENT = str.maketrans("ACGT", "TGCA")
 #: Each program's header, and its row. Those of ANCHORED always test the alternative allele.

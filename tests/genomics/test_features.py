@@ -155,6 +155,7 @@ def test_a_false_promise_about_the_strand_is_warned_of():
         read(FIRST, "SNP EA NEA z\nrs1 T C 1", same_strand=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["tsv", "gz", "parquet", "blank_end", "ragged", "padded"])
 def test_large_shuffled_files_join_to_the_truth(tmp_path, suffix):
     rng, count = np.random.default_rng(1), 60_000

@@ -101,6 +101,7 @@ def test_invalid_combinations_are_refused(z, r, options, message):
         screen(z, r, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("procedure", PROCEDURES)
 @pytest.mark.parametrize("r", [2, 4])
 def test_the_error_rate_holds_with_wrong_signs_counted(procedure, r):

@@ -221,6 +221,7 @@ def test_a_run_that_would_test_nothing(cli, save, tmp_path, second, r, cause):
     assert not (tmp_path / "out.csv").exists()
 
 
+@pytest.mark.slow
 def test_the_report_gives_the_command_only_if_there_was_one(cli, save, tmp_path):
     source, report = save(MATRIX, "my genes.csv"), tmp_path / "report.html"
     words = ["screen", str(source), "-r", "2", "-o", str(tmp_path / "out.csv")]

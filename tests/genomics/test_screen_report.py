@@ -24,6 +24,8 @@ from dirrep.genomics._plots import manhattan_plot, qq_plot
 from dirrep.genomics._report import screen_page
 from dirrep.genomics._summary import screen_text
 
+pytestmark = pytest.mark.slow
+
 COUNTS = "rows", "used", "matched", "repeated", "flipped", "other_strand", "ambiguous", "mismatched"
 
 

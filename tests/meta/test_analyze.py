@@ -209,6 +209,7 @@ def test_bad_options_exit_2(cli, options, complaint):
     assert complaint in done.err
 
 
+@pytest.mark.slow
 def test_bad_files_give_one_line(tmp_path):
     for arguments, text in (
         (["-"], "study,estimate,se\nA,1,0"),
@@ -253,6 +254,7 @@ def test_the_report_from_standard_input(tmp_path, visit, count):
     assert labels[0] in ElementTree.parse(saved.value.path()).getroot().itertext()
 
 
+@pytest.mark.slow
 def test_the_report_is_written_although_the_reader_stops_early(save):
     path = save("z\n" + "\n".join(map(str, np.linspace(-3, 3, 9000))))
     command = [*DIRREP, "analyze", path, "--report", path.with_suffix(".html")]
@@ -263,6 +265,7 @@ def test_the_report_is_written_although_the_reader_stops_early(save):
     assert process.returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_notebook_runs_again_without_the_table(cli, save, tmp_path):
     rows = "".join(f"{label},{3 + i},1,private\n" for i, label in enumerate(HOSTILE))

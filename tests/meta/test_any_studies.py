@@ -10,7 +10,7 @@ from scipy import stats
 
 from dirrep import TableError, read_studies
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 LIMITS = [("lower", "upper"), ("ci.lb", "ci.ub"), ("conf.low", "conf.high"), ("LCL", "UCL")]
 

@@ -228,6 +228,7 @@ def rate(errs, theta, se=1):
     return np.mean([errs(estimate) for estimate in theta + se * noise])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("theta", "r", "options"),
     [

@@ -62,6 +62,7 @@ def test_ten_thousand_studies_at_a_tiny_level(r):
     assert worst_case(10_000, r, alpha=1e-14).size == close(expected, 1e-14)
 
 
+@pytest.mark.slow
 def test_a_third_plus_one_is_the_threshold_both_ways():
     for n in range(1, 17):
         for r in range(1, n + 1):

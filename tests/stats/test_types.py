@@ -49,6 +49,7 @@ dirrep.directional_test(one, 2).pvalue[0]  # wrong
 """
 
 
+@pytest.mark.slow
 def test_mypy_catches_the_wrong_lines_and_no_others(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     program = tmp_path / "program.py"

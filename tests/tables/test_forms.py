@@ -84,6 +84,7 @@ def workbook(**sheets):
     return stream
 
 
+@pytest.mark.slow
 @given(studies, st.sampled_from(["xlsx", "pandas", "indexed", "nullable", "polars", "parquet"]))
 def test_workbooks_and_frames(rows, form):
     rows = [(label, estimate / 7, se) for label, estimate, se in rows] + [("Lost", None, 1)]
