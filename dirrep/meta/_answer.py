@@ -117,7 +117,8 @@ PARAGRAPH = {
     ),
     "exact": Sentence(
         "Where a study's usual z-score overstated the evidence, its p-value came from an exact "
-        "test: the conditional mid-p test for counts, or the t-test for a correlation."
+        "test: the conditional mid-p test for counts, or the t-test for a correlation or a "
+        "standardised difference."
     ),
 }
 
