@@ -1,8 +1,7 @@
 """The fast way through text: Polars parses the lines that have the right number of cells.
 
-Polars alone would pad a short line, skip a blank one and lose the lines' numbers. So NumPy first
-counts the cells of each line, and the odd lines go back to the careful parser in ``_text``.
-This is 1.5 times as fast as a simpler reader that was tried in its place.
+Polars alone would pad a short line, skip a blank one and lose the lines' numbers. So NumPy counts
+the cells: in total, or else line by line. The odd lines go back to the careful parser in ``_text``.
 """
 
 from collections.abc import Sequence
@@ -15,7 +14,6 @@ from numpy.typing import NDArray
 from ._grid import Request, as_cells
 
 _LEAST_BYTES = 2**14  # For less text than this, the careful parser is as quick.
-_CACHE_BYTES = 2**18  # A piece of this size stays in the processor's cache while it is searched.
 _NEWLINE, _RETURN, _QUOTE, _SPACE = b'\n\r" '
 _BLANKS = b" \t\v\f"  # Text in ASCII that has none of these needs no stripping.
 
@@ -49,11 +47,7 @@ def _outside_quotes(codes: _Codes, breaks: _Places, delimiter: str) -> _Places |
 def _breaks(data: bytes, delimiter: str) -> _Places | None:
     """The positions at which cells end, or None if only the careful parser can tell."""
     codes = np.frombuffer(data, np.uint8)
-    found = []
-    for start in range(0, len(codes), _CACHE_BYTES):
-        piece = codes[start : start + _CACHE_BYTES]
-        found.append(start + np.flatnonzero((piece == _NEWLINE) | (piece == ord(delimiter))))
-    breaks = np.concatenate(found)
+    breaks = np.flatnonzero((codes == _NEWLINE) | (codes == ord(delimiter)))
     return _outside_quotes(codes, breaks, delimiter) if b'"' in data else breaks
 
 
@@ -97,13 +91,40 @@ def _parsed(data: bytes, delimiter: str, width: int, columns: Sequence[int]) -> 
     blanks = _BLANKS.replace(delimiter.encode(), b"")
     if has_quotes or not data.isascii() or any(blank in data for blank in blanks):
         frame = frame.select(pl.all().str.strip_chars().replace("", None))
-    return frame.collect(engine="in-memory").rechunk()
+    return frame.collect(engine="in-memory")
+
+
+def _if_all_regular(
+    data: bytes, delimiter: str, width: int, columns: Sequence[int], request: Request
+) -> pl.DataFrame | None:
+    """The cells, if the totals show that every line has ``width`` of them, as in most files.
+
+    No line is short if each has a last cell. Then none is long if the delimiters add up.
+    """
+    if len(data) <= _LEAST_BYTES or delimiter == " " or b'"' in data:
+        return None
+    codes = np.frombuffer(data, np.uint8)
+    lines = np.count_nonzero(codes == _NEWLINE)
+    if np.count_nonzero(codes == ord(delimiter)) != lines * (width - 1):
+        return None
+    try:
+        cells = _parsed(data, delimiter, width, sorted({*columns, width - 1}))
+    except pl.exceptions.PolarsError:  # It may refuse a line of another length.
+        return None
+    if cells[str(width - 1)].count() < lines:
+        return None
+    request.check(len(cells), width)
+    return cells.select(map(str, columns))
 
 
 def parse_in_bulk(
     data: bytes, first: int, delimiter: str, width: int, columns: Sequence[int], request: Request
 ) -> Bulk:
     """Parse those lines of a run that have ``width`` cells. The run starts at line ``first``."""
+    cells = _if_all_regular(data, delimiter, width, columns, request)
+    if cells is not None:
+        return Bulk(cells.with_row_index("row", first), [], len(cells))
+
     breaks = _breaks(data, delimiter) if len(data) > _LEAST_BYTES else None
     if breaks is not None and delimiter == " " and _is_padded(data, breaks):
         if b'"' in data:  # The spaces inside quoted cells must stay.
