@@ -42,6 +42,7 @@ _LOG_FLOORS = np.log(DATA["cells"]["floors"])
 _NEAR_FLOORS = _LOG_FLOORS.max() + 1  # only logarithms below this need be compared with them
 _LEAST_SLOPE = 0.79  # the logarithm of p changes at least sqrt(2 / pi) times as fast as z
 _NOISE = 1e-9  # of floating-point arithmetic
+_SINGLE_PRECISION = 1e-7  # the relative error of a number that was stored in four bytes
 _SIGNIFICANT_Z = 2  # beyond this, an estimate that was rounded to 0 has lost a sign that matters
 _SMALL_P_Z = 3.89  # a p-value below 0.0001; beside a larger one, an estimate may be shrunk to 0
 _NEAR_ZERO_Z = 1  # an estimate within one standard error of 0 has no sure sign
@@ -323,20 +324,39 @@ def plan(study: Study, roles: Roles, sample: pl.DataFrame, notes: Notes) -> Plan
 # The scores of one block.
 
 
+def _is_too_exact(printed: Array, distance: Array) -> Mask:
+    """Whether a number has too many decimals for rounding to have moved it by this distance.
+
+    >>> _is_too_exact(np.array([0.25, 0.2512]), np.array([0.004, 0.004])).tolist()
+    [False, True]
+    """
+    last_place = 10 ** np.ceil(np.log10(2 * distance))  # the finest that would allow it
+    units = printed / last_place
+    return np.asarray(np.abs(units - np.rint(units)) > _SINGLE_PRECISION * units)
+
+
 def _differs(z: Array, p: Reading) -> Mask:
-    """Where z is not that of the p-value, whichever way that was rounded."""
+    """Where z is not that of the p-value, whichever way that was rounded.
+
+    The numbers settle most rows. Only the rest need the digits as they were written.
+    """
     column = p.column
     logged = column.role == "log10p"
-    slack = column.slack * np.log(10) if logged else column.slack  # of the natural logarithm
-    # A bound settles most rows, and only the rest need the p-value of z.
-    differs = _LEAST_SLOPE * np.abs(np.abs(z) - np.abs(p.result.z)) > slack + _NOISE
-    rows = np.flatnonzero(~differs)
-    log_p, printed = np.log(2) + special.log_ndtr(-np.abs(z[rows])), column.value[rows]
+    least = _LEAST_SLOPE * np.abs(np.abs(z) - p.size) - _NOISE  # distance of the natural logarithms
     if logged:
-        differs[rows] = np.abs(log_p + np.log(10) * printed) > slack[rows] + _NOISE
+        differs = _is_too_exact(column.value, least / np.log(10))
     else:  # a p-value is rounded on its own scale
-        differs[rows] = np.abs(np.expm1(log_p - printed)) > _NOISE - np.expm1(-slack[rows])
-    return np.asarray(differs)
+        pvalue = np.exp(column.value)
+        differs = _is_too_exact(pvalue, -pvalue * np.expm1(-least))
+
+    rows = np.flatnonzero(~differs)
+    rest = replace(column, text=column.text.gather(rows), value=column.value[rows])
+    log_p = np.log(2) + special.log_ndtr(-np.abs(z[rows]))
+    if logged:
+        differs[rows] = np.abs(log_p / np.log(10) + rest.value) > rest.slack + _NOISE / np.log(10)
+    else:
+        differs[rows] = np.abs(np.expm1(log_p - rest.value)) > _NOISE - np.expm1(-rest.slack)
+    return differs
 
 
 def _overruled(z: Array, p: Reading) -> Mask:
