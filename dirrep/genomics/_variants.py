@@ -79,9 +79,10 @@ def comparable(labels: pl.Series) -> pl.Series:
     >>> comparable(pl.Series(["rs1,rs9", "RS2"])).to_list()
     ['rs1', 'rs2']
     """
-    if labels.str.starts_with("ENS").any():
+    letters = labels.str.join().item()  # one long text is searched much faster than many short ones
+    if "E" in letters and labels.str.starts_with("ENS").any():
         labels = labels.str.replace(r"^(ENS[A-Z]*\d{6,})\.\d+(_\d+)?", "${1}")
-    if holds(labels, r"^(rs[0-9]+[,;:]|RS[0-9])").any():
+    if any(mark in letters for mark in ",;:R") and holds(labels, r"^(rs[0-9]+[,;:]|RS[0-9])").any():
         labels = labels.str.replace(r"(?i)^rs(\d+)([,;:].*)?$", "rs${1}")
     return labels
 
@@ -163,8 +164,6 @@ def coded(text: pl.Series, code: Callable[[str], int]) -> Codes:
     which would otherwise take much of the time that reading a file takes.
     """
     text = text.cast(pl.String)
-    if len(text) and not text.has_nulls() and (text == text.first()).all():
-        return np.full(len(text), code(str(text.first())), np.int32)
     # A cell that is not exactly one byte long becomes 0 here.
     letters = text.cast(pl.Binary).bin.reinterpret(dtype=pl.UInt8).fill_null(0).to_numpy()
     lookup = np.zeros(256, np.int32)
@@ -188,7 +187,9 @@ def loci(chromosome: pl.Series, position: pl.Series, book: Codebook) -> Loci:
     whole = position.cast(pl.Int64, strict=False)
     if whole.null_count() > position.null_count():  # R writes 1e+05
         whole = position.cast(pl.Float64, strict=False).cast(pl.Int64, strict=False)
-    positions, codes = whole.fill_null(0).to_numpy(), coded(chromosome, book.chromosome)
+    positions = whole.fill_null(0).to_numpy()
+    runs = chromosome.rle().struct  # the rows of a chromosome mostly stand together
+    codes = np.repeat(coded(runs["value"], book.chromosome), runs["len"].to_numpy())
     known = (codes > 0) & (positions > 0) & (positions < 2**_POSITION_BITS)
     return np.where(known, codes.astype(np.int64) << _POSITION_BITS | positions, 0)
 
