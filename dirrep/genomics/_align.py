@@ -192,7 +192,7 @@ def _align_file(
     ``one_strand`` marks the files that are known to report the same strand as this one.
     Returns the rows that are flipped, and those that are on the other strand.
     """
-    place = file.place
+    place = file.place.astype(np.intp)  # NumPy would convert it anew for each look-up
     owner = reference.owner[place]
     palindromes = np.flatnonzero(file.used & palindromic[place])
     unclear, by_frequency = _sort_palindromes(file, palindromes, reference, one_strand)
@@ -237,8 +237,8 @@ def _on_unused_strand(
     A strand is relative to the file that owns the variant, so each owner is counted apart.
     """
     owners = owner[rows]
-    total = np.bincount(owner[evidence], minlength=files)[owners]
-    on_other = np.bincount(owner[evidence & other_strand], minlength=files)[owners]
+    total = np.bincount(owner.compress(evidence), minlength=files)[owners]
+    on_other = np.bincount(owner.compress(evidence & other_strand), minlength=files)[owners]
     support = np.where(other_strand[rows], on_other, total - on_other)
     return rows[(total > 0) & (support <= _STRAY_SHARE * total)]
 

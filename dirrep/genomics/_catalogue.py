@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ..tables._cells import Mask, holds
 from ._features import Reason, Reasons, leave_out
-from ._file import StudyFile
+from ._file import StudyFile, stacked
 from ._variants import (
     EXACT,
     NO_MATCH,
@@ -56,7 +56,7 @@ class Placed:
     rows: NDArray[np.uint32]  #: The rows' numbers in the file.
     place: Places  #: The row's feature, or NO_PLACE. A row that is used always has one.
     reason: Reasons  #: Later stages leave more rows out.
-    z: NDArray[np.float64]
+    z: NDArray[np.float64]  #: Empty once it is in the matrix, as ``frequency`` is then.
     swapped: Mask  #: The row's effect allele is the catalogue's other allele.
     turned: Mask  #: The row reports the other strand than the catalogue.
     frequency: NDArray[np.float32]  #: Empty if the file has no alleles.
@@ -73,11 +73,11 @@ class Placed:
 
     @property
     def used(self) -> Mask:
-        return np.asarray(self.reason == Reason.USED)
+        return np.asarray(self.reason == Reason.USED.value)
 
     def count(self, *reasons: Reason) -> int:
         """The number of rows that have any of these reasons."""
-        return sum(int(np.count_nonzero(self.reason == reason)) for reason in reasons)
+        return sum(int(np.count_nonzero(self.reason == reason.value)) for reason in reasons)
 
 
 class _Matches(NamedTuple):
@@ -130,7 +130,7 @@ class Catalogue:
         return Placed(
             file=file,
             rows=table["row"].to_numpy(),
-            place=matches.place[leader],
+            place=matches.place.take(leader),
             reason=reason,
             z=table["z"].to_numpy(),
             swapped=matches.swapped,
@@ -207,8 +207,8 @@ class Catalogue:
 
     def _append(self, entries: pl.DataFrame) -> None:
         """Add new features. Their positions in the other builds are unknown."""
-        table = pl.concat([self.table, entries], how="diagonal", rechunk=True)
-        self.table = table.with_columns(pl.col(r"^locus\d+$").fill_null(0))
+        parts, self.table = [self.table, entries], pl.DataFrame()
+        self.table = stacked(parts).with_columns(pl.col(r"^locus\d+$").fill_null(0))
 
 
 def _rows_of(features: Mask, place: Places) -> NDArray[np.intp]:
@@ -296,7 +296,8 @@ def _match(
     table: pl.DataFrame, sought: Mask, known: pl.DataFrame, keys: list[str], lengths: Codes
 ) -> _Matches:
     """Look for the sought rows by each of the catalogue's ``keys``. A feature takes one row."""
-    matches = _Matches(np.full(len(table), NO_PLACE, np.int32), *np.zeros((6, len(table)), bool))
+    flags = (np.zeros(len(table), bool) for _ in _Matches._fields[1:])
+    matches = _Matches(np.full(len(table), NO_PLACE, np.int32), *flags)
     taken = np.zeros(len(known), bool)
     has_one_allele = "effect" in table and (table["other"] == UNKNOWN).all()
     for key in keys:
@@ -315,19 +316,19 @@ def _match(
             relation = relate(Alleles.of(table, rows), Alleles.of(known, features), lengths)
         else:
             relation = Relation(np.full(len(rows), EXACT, np.int8), *np.zeros((2, len(rows)), bool))
-        relation.rank[taken[features]] = NO_MATCH
+        relation.rank[taken.take(features)] = NO_MATCH
         best = _unique_best(rows, features, relation.rank)
-        joined = rows[best]
-        matches.place[joined] = features[best]
+        joined, partners = rows[best], features[best]
+        matches.place[joined] = partners
         matches.swapped[joined] = relation.swapped[best]
         matches.turned[joined] = relation.turned[best]
-        taken[features[best]] = True
+        taken[partners] = True
 
-        unplaced = matches.place[rows] == NO_PLACE
-        matches.undecided[rows[unplaced & (relation.rank < NO_MATCH)]] = True
+        unplaced = np.flatnonzero(matches.place.take(rows) == NO_PLACE)
+        rows, features, rank = rows[unplaced], features[unplaced], relation.rank[unplaced]
+        matches.undecided[rows[rank < NO_MATCH]] = True
         # If another row matched a variant at the site, the site simply has several variants.
-        explained = rows[unplaced & taken[features]]
-        matches.other_alleles[np.setdiff1d(rows[unplaced], explained)] = True
+        matches.other_alleles[np.setdiff1d(rows, rows[taken[features]])] = True
     return matches
 
 
@@ -346,7 +347,7 @@ def _confirm(
             ours, theirs = table["name"][rows[block]], known["name"][features[block]]
             differ[block] = (ours != theirs).fill_null(False).to_numpy()
         # Two genes at one position are two features, and that is no fault of the files.
-        genes = _goes_by_name(table)[rows] & _goes_by_name(known)[features]
+        genes = _goes_by_name(table).take(rows) & _goes_by_name(known).take(features)
         contradicted = differ & genes
         doubtful = np.flatnonzero(differ & ~genes)
         ours, theirs = table["name"][rows[doubtful]], known["name"][features[doubtful]]
@@ -391,10 +392,10 @@ def _unique_best(ours: Places, theirs: Places, rank: NDArray[np.int8]) -> Mask:
     """The pairs in which each is the other's one best match."""
     kept = rank < NO_MATCH
     for indices in ours, theirs:
-        best = np.full(indices.max(initial=0) + 1, NO_MATCH, np.int8)
-        np.minimum.at(best, indices[kept], rank[kept])
-        kept &= rank == best[indices]
-        kept &= np.bincount(indices[kept], minlength=len(best))[indices] == 1
+        rivals = np.flatnonzero(kept & (np.bincount(indices) > 1).take(indices))
+        pairs = pl.DataFrame({"index": indices[rivals], "rank": rank[rivals]})
+        is_best = pairs.select(pl.col("rank") == pl.col("rank").min().over("index")).to_series()
+        kept[rivals] = (is_best & pairs.is_unique()).to_numpy()
     return kept
 
 
@@ -438,11 +439,11 @@ def _pairs_by_search(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[Places, 
     for start in range(0, len(all_rows), _BLOCK):
         block = slice(start, start + _BLOCK)
         rows, sought = all_rows[block], our_loci[block]
-        at = np.searchsorted(loci, sought)
+        at = pl.Series(loci).search_sorted(pl.Series(sought)).to_numpy()  # faster than NumPy's
         while rows.size:  # once for each variant that a site has
             equal = (at < len(loci)) & (loci.take(at, mode="clip") == sought)
             rows, sought, at = rows[equal], sought[equal], at[equal]
             found_rows.append(rows)
-            found_features.append(features[at])
+            found_features.append(features.take(at))
             at += 1
     return np.concatenate(found_rows).view(np.int32), np.concatenate(found_features).view(np.int32)

@@ -15,6 +15,7 @@ from ..tables._cells import Mask, distinct, holds, matching, numbers, tidy
 from ..tables._errors import Notes, TableError
 from ..tables._roles import Roles, role_option, where_option
 from ..tables._routes import ROUTES
+from ._checks import truncation_warnings
 from ._columns import Opened, Study
 from ._features import REASON_TEXTS, Reason, all_used, dropped_lines, dropped_rows, leave_out
 from ._scores import Plan, near_zero_warning, plan, scores
@@ -74,8 +75,10 @@ def read_file(file: Opened, roles: Roles, book: Codebook) -> tuple[pl.DataFrame,
     """
     grid, notes = file.grid, file.notes
     reading, blocks = _read_blocks(file, roles, book)
-    table = pl.concat(blocks.tables, how="diagonal", rechunk=True)
-    blocks.tables.clear()  # frees their memory
+    table = stacked(blocks.tables)
+    blocks.dropped.append(dropped_rows(table["row"], labels_of(table), table["reason"].to_numpy()))
+    if (nameless := table["reason"] == Reason.NO_NAME).any():
+        table = table.filter(~nameless)
 
     counts = blocks.counts
     if _are_many(faulty := counts.pop("faulty"), len(table)):
@@ -100,11 +103,18 @@ def read_file(file: Opened, roles: Roles, book: Codebook) -> tuple[pl.DataFrame,
 
     dropped = pl.concat([dropped_lines(grid.notes.skipped), *blocks.dropped])
     counts["headers"] = int((dropped["reason"] == REASON_TEXTS[Reason.HEADER]).sum())
-    warnings = grid.notes.warnings + notes.warnings
+    warnings = grid.notes.warnings + notes.warnings + truncation_warnings(table["z"].to_numpy())
     how = _how_it_was_read(file, reading)
     uses_df = "df" in roles.columns and "df" in ROUTES[reading.order[0]].extras
     student = uses_df and reading.convention.student
     return table, StudyFile(file.study, roles, dropped, counts, how, warnings, student)
+
+
+def stacked(tables: list[pl.DataFrame]) -> pl.DataFrame:
+    """The tables as one. The list is emptied, so that only one column at a time is held twice."""
+    parts = pl.concat(tables, how="diagonal", rechunk=False)
+    tables.clear()
+    return pl.DataFrame([parts.drop_in_place(name).rechunk() for name in parts.columns])
 
 
 def _read_blocks(file: Opened, roles: Roles, book: Codebook) -> tuple[Plan, _Blocks]:
@@ -174,9 +184,11 @@ def select_rows(
     for code, (index, condition) in enumerate(wanted.items(), Reason.NOT_SELECTED):
         leave_out(reason, ~matching(cells[str(index)], condition.value).to_numpy(), code)
     leave_out(reason, labels.is_in(_TOTALS).fill_null(False).to_numpy(), Reason.TOTALS)
+    if not reason.any():
+        return cells, dropped_lines([])
     texts = [condition.text for condition in wanted.values()]
     dropped = dropped_rows(cells["row"], labels, reason, texts)
-    return cells.filter(reason == Reason.USED) if len(dropped) else cells, dropped
+    return cells.filter(reason == Reason.USED), dropped
 
 
 def nothing_selected(file: Opened) -> TableError:
@@ -238,10 +250,8 @@ def _add_block(
     leave_out(reason, nameless, Reason.NO_NAME)
     leave_out(reason, failed, Reason.FAILED)
     leave_out(reason, np.isnan(z), Reason.NO_VALUE)
-    table = table.with_columns(reason=reason)
 
-    blocks.tables.append(table.filter(~nameless) if nameless.any() else table)
-    blocks.dropped.append(dropped_rows(table["row"], labels_of(table), reason))
+    blocks.tables.append(table.with_columns(reason=reason))
     blocks.first_fault = blocks.first_fault or found.complaint
     events = {
         "failed": failed,

@@ -14,7 +14,7 @@ from ..tables._errors import TableError
 from ..tables._roles import role_option
 from ._align import Aligned, Alignment, align, explain_verdict, strand_warnings
 from ._catalogue import NO_PLACE, Placed, Places
-from ._checks import pair_warnings, run_checks, truncation_warnings
+from ._checks import pair_warnings, run_checks
 from ._features import (
     REASON_TEXTS,
     Features,
@@ -27,6 +27,7 @@ from ._features import (
 from ._variants import Alleles, Codebook, chromosome_of, complement, labels_of, position_of
 
 _STRAY_ROWS = 2  # this many contradicted rows say nothing about the rest of their file
+_SIGNS = np.array([1.0, -1.0])  # of a row that is not flipped, and of one that is
 _REPEAT_WARNINGS = {
     Reason.REPEATED: "the rows of repeated features were left out",
     Reason.COPY: "rows that repeat exactly were counted once",
@@ -84,14 +85,14 @@ def _in_several(files: Sequence[Placed], features: int, *reasons: Reason) -> Mas
     for file in files:
         there = np.zeros(features + 1, bool)  # the last is for NO_PLACE
         for reason in reasons:
-            there[file.place[file.reason == reason]] = True
+            there[file.place[file.reason == reason.value]] = True
         count += there[:-1]
     return count > 1
 
 
 def _by_row(features: Mask, file: Placed) -> Mask:
     """For each row of the file: is its feature one of these?"""
-    return np.append(features, False)[file.place]
+    return np.append(features, False).take(file.place)
 
 
 def _leave_out_lone_alleles(files: Sequence[Placed], shared: Mask) -> Mask:
@@ -108,14 +109,15 @@ def _leave_out_lone_alleles(files: Sequence[Placed], shared: Mask) -> Mask:
 
 
 def _z_matrix(files: Sequence[Placed], alignment: Alignment | None, features: int) -> Array:
-    """One row per study and one column per feature."""
+    """One row per study and one column per feature. The files' own copies are freed."""
     matrix = np.full((len(files), features + 1), np.nan)  # the last column is for NO_PLACE
     for number, file in enumerate(files):
         z = file.z
         if alignment:
-            z = np.where(alignment.files[number].flipped, -z, z)
+            z = z * _SIGNS.take(alignment.files[number].flipped)
         places = np.where(file.used, file.place, NO_PLACE)
         matrix[number][places] = z + 0.0  # adding 0 turns -0.0 into 0.0
+        file.z, file.frequency = np.empty(0), np.empty(0, np.float32)
     return matrix[:, :-1]
 
 
@@ -262,7 +264,6 @@ def _accounts(
             remark, allele_warnings = explain_verdict(file, verdicts[number])
             account = replace(account, how=account.how + remark)
             notes += allele_warnings
-        notes += truncation_warnings(file.z)
         accounts.append(account)
         warnings += [f"{file.name}: {note}" for note in notes]
     return tuple(accounts), warnings
@@ -288,7 +289,7 @@ def _account(
     counts.update(file.counts)
 
     # The rows that were left out while the file was read are in ``file.dropped`` already.
-    rows = np.flatnonzero(placed.reason >= Reason.REPEATED)
+    rows = np.flatnonzero(placed.reason >= Reason.REPEATED.value)
     features = labels.gather(pl.Series(placed.place[rows]).replace(NO_PLACE, None))
     in_the_join = dropped_rows(pl.Series(placed.rows[rows]), features, placed.reason[rows])
     dropped = pl.concat([file.dropped, in_the_join])
