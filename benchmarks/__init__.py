@@ -1,1 +1,1 @@
-"""Speed, as ratios to a baseline measured in the same run. See the book's page on speed."""
+"""How long the common jobs take. The book's page on speed has the results."""

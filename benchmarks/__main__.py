@@ -1,8 +1,20 @@
-"""``python -m benchmarks [library] [files] [answer] [notebooks]`` prints Markdown tables."""
+"""``python -m benchmarks [screen] [large] [matrix] [analyze] [book]`` prints a Markdown table."""
 
 import sys
-from importlib import import_module
+import tempfile
+from pathlib import Path
 
-for name in sys.argv[1:] or ("library", "files", "answer", "notebooks"):
-    print(f"\n{name}\n\n| Measure | Result | Target |\n|---|---|---|")
-    import_module(f"benchmarks.{name}").run()
+from . import files, others
+
+PARTS = {
+    "screen": files.million,
+    "large": files.ten_million,
+    "matrix": others.matrix,
+    "analyze": others.analyze,
+    "book": others.book,
+}
+
+print("| Job | Result |\n|---|---|")
+for name in sys.argv[1:] or PARTS:
+    with tempfile.TemporaryDirectory() as folder:
+        PARTS[name](Path(folder))

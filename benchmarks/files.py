@@ -1,24 +1,17 @@
-"""Start-up and the two commands that read files, against Python's and pandas' own time."""
+"""``dirrep screen`` on five GWAS files, beside the first release and PLINK."""
 
 import gzip
 import shutil
 import subprocess
-import sys
-import tempfile
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import polars as pl
 from scipy.special import ndtr
 
-from dirrep import Features, FileAccount, screen
-from dirrep.genomics._checks import run_checks
-from dirrep.genomics._report import screen_page
+from ._measure import PROJECT, Job, dirrep, in_turns, memory, row, run, seconds, span
 
-from ._measure import best, peak_memory, python, row
+RELEASE = "774b407"  # the commit of version 0.1
 
 
 def write_gwas(folder: Path, variants: int) -> list[Path]:
@@ -48,106 +41,76 @@ def write_gwas(folder: Path, variants: int) -> list[Path]:
     return paths
 
 
-def _screen(paths: list[Path]) -> list[str | Path]:
-    return ["-m", "dirrep", "screen", *paths, "-r", "4", "-o", paths[0].with_name("found.csv")]
+def _gzipped(path: Path) -> Path:
+    target = path.with_suffix(".gz")
+    target.write_bytes(gzip.compress(path.read_bytes(), compresslevel=6))
+    return target
 
 
-def _plink(paths: list[Path]) -> list[str | Path]:
+def _shuffled(path: Path, seed: int) -> Path:
+    target = path.with_suffix(".txt")
+    table = pl.read_csv(path, separator="\t", infer_schema=False)
+    table.sample(fraction=1, shuffle=True, seed=seed).write_csv(target, separator="\t")
+    return target
+
+
+def _screen(paths: list[Path]) -> Job:
+    return dirrep("screen", *paths, "-r", "4", "-o", paths[0].with_name("found.csv"))
+
+
+def _plink(paths: list[Path]) -> Job:
     fields = {"snp": "rsid", "a1": "effect_allele", "a2": "other_allele", "se": "standard_error"}
     fields |= {"chr": "chromosome", "bp": "base_pair_location"}
     named = (word for role, x in fields.items() for word in (f"--meta-analysis-{role}-field", x))
     out = paths[0].with_name("plink")
-    return ["plink1.9", "--meta-analysis", *paths, "+", "qt", *named, "--out", out]
+    return Job(["plink1.9", "--meta-analysis", *paths, "+", "qt", *named, "--out", out])
 
 
-def _changed(paths: list[Path], suffix: str, change: Callable[[bytes], bytes]) -> list[Path]:
-    for path in paths:
-        path.with_suffix(suffix).write_bytes(change(path.read_bytes()))
-    return [path.with_suffix(suffix) for path in paths]
+def _unpack_release(folder: Path) -> bool:
+    """Put the release's package in the folder. Returns False if git or the commit is missing."""
+    archive = folder / "release.zip"
+    command = ["git", "archive", "-o", str(archive), RELEASE, "dirrep"]
+    try:
+        subprocess.run(command, cwd=PROJECT, check=True, capture_output=True)
+    except (OSError, subprocess.CalledProcessError):
+        return False
+    shutil.unpack_archive(archive, folder)
+    return True
 
 
-def _with_blank_lines(data: bytes) -> bytes:
-    lines = data.split(b"\n")
-    lines[1000::1000] = (line + b"\n" for line in lines[1000::1000])
-    return b"\n".join(lines)
+def _against_release(job: Job, folder: Path) -> None:
+    title = f"Best time on the sorted files, divided by that of release 0.1 ({RELEASE})"
+    if not _unpack_release(folder):
+        row(title, "skipped, since git or the commit is missing")
+        return
+    ours, theirs = in_turns(job, job._replace(folder=folder), rounds=7)
+    wall, processor, _ = np.min(ours, axis=0) / np.min(theirs, axis=0)
+    row(title, f"{wall:.2f}, or {processor:.2f} in processor time")
 
 
-def _screens(folder: Path) -> None:
+def _against_plink(title: str, paths: list[Path]) -> None:
+    if not shutil.which("plink1.9"):
+        row(title, "skipped, since `plink1.9` is missing")
+        return
+    ours, theirs = in_turns(_screen(paths), _plink(paths), rounds=3)
+    ratios = (plink.seconds / screen.seconds for screen, plink in zip(ours, theirs, strict=True))
+    row(title, f"{seconds(theirs)} ({span(ratios, '.1f')} times dirrep's), {memory(theirs)}")
+
+
+def million(folder: Path) -> None:
     paths = write_gwas(folder, 10**6)
-    script = "import sys, pandas\nfor p in sys.argv[1:]: pandas.read_csv(p, sep='\\t')"
     forms = {
-        "one file with blank lines": _changed(paths[:1], ".gaps", _with_blank_lines) + paths[1:],
-        "gzipped": _changed(paths, ".gz", partial(gzip.compress, compresslevel=6)),
-        "padded with spaces": _changed(paths, ".txt", lambda data: data.replace(b"\t", b"   ")),
+        "`dirrep screen` on five files of a million variants": paths,
+        "… gzipped": [_gzipped(path) for path in paths],
+        "… shuffled": [_shuffled(path, seed) for seed, path in enumerate(paths)],
     }
-    ours, process, calls, *others = best(
-        python(*_screen(paths)),
-        python("-c", script, *paths),
-        lambda: list(map(partial(pd.read_csv, sep="\t"), paths)),
-        *(python(*_screen(each)) for each in forms.values()),
-        repeats=5,
-    )
-    row("`screen`, 5 files of a million / reading them with pandas", ours / process, "×", 1)
-    row("… / the `pandas.read_csv` calls alone", ours / calls, "×", 1)
-    row("… peak memory", 1000 * peak_memory([sys.executable, *_screen(paths)]), " MB", 500)
-    for form, seconds, target in zip(forms, others, (1.3, 1.3, None), strict=True):
-        row(f"… {form} / plain", seconds / ours, "×", target)
-    if shutil.which("plink1.9"):
-        job = partial(subprocess.run, _plink(paths), check=True, capture_output=True)
-        row(
-            "PLINK 1.9 `--meta-analysis` / `screen`",
-            best(job, repeats=2)[0] / ours,
-            "×",
-            4,
-            floor=True,
-        )
-        row("… PLINK's peak memory", 1000 * peak_memory(_plink(paths)), " MB", None)
-    paths = write_gwas(folder, 10**7)
-    row(
-        "`screen`, time at ten million",
-        best(python(*_screen(paths)), repeats=2)[0] / ours,
-        "×",
-        None,
-    )
-    row("… peak memory", peak_memory([sys.executable, *_screen(paths)]), " GB", 3.5)
+    for title, runs in zip(forms, in_turns(*map(_screen, forms.values()), rounds=3), strict=True):
+        row(title, f"{seconds(runs)}, {memory(runs)}")
+    _against_release(_screen(paths), folder)
+    _against_plink("PLINK 1.9 on the sorted files", paths)
+    _against_plink("PLINK 1.9 on the shuffled files", forms["… shuffled"])
 
 
-def _large_page() -> None:
-    """The report on ten million variants, of which one in fifty has an effect, must stay small."""
-    variants, chromosome_length = 10**7, 130_000_000
-    generator = np.random.default_rng(1)
-    z = generator.standard_normal((variants, 2))
-    z[::50] += generator.normal(0, 6, (variants // 50, 1))
-    along_genome = np.arange(variants) * (22 * chromosome_length // variants)
-    chromosome, position = np.divmod(along_genome, chromosome_length)
-    studies = "first", "second"
-    features = Features(
-        labels="rs" + pl.int_range(variants, eager=True).cast(pl.String),
-        z=z,
-        studies=studies,
-        effect_allele=pl.repeat("A", variants, eager=True),
-        files=tuple(FileAccount(name, "Simulated.", {"rows": variants}, {}) for name in studies),
-        warnings=(),
-        chromosome=pl.Series(chromosome + 1).cast(pl.String),
-        position=pl.Series(position + 1),
-        checks=run_checks(studies, z.T, np.linspace([0, 0], 1, 2000, axis=1)),
-    )
-    page = screen_page(features, screen(features, 2, correlated=True))
-    row("the report on ten million variants", len(page) / 1e6, " MB", 2)
-
-
-def run() -> None:
-    ours, base = best(
-        python("-c", "import dirrep"), python("-c", "import numpy, scipy.special"), repeats=15
-    )
-    row("`import dirrep` / `import numpy, scipy.special`", ours / base, "×", 1.2)
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        estimates = np.random.default_rng(1).normal(0.3, 0.2, 50)
-        pl.DataFrame({"estimate": estimates}).with_columns(se=0.1).write_csv(folder / "50.csv")
-        analyze = python("-m", "dirrep", "analyze", folder / "50.csv")
-        ours, base = best(analyze, python("-c", "import numpy, scipy.special, polars"), repeats=15)
-        row("`analyze`, 50 studies / importing NumPy, SciPy and Polars", ours / base, "×", 1.3)
-
-        _screens(folder)
-    _large_page()
+def ten_million(folder: Path) -> None:
+    runs = [run(_screen(write_gwas(folder, 10**7)))]
+    row("`dirrep screen` on five files of ten million variants", f"{seconds(runs)}, {memory(runs)}")
