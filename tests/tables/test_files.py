@@ -139,6 +139,14 @@ def test_a_row_may_straddle_two_chunks(monkeypatch, ending, encoding):
     assert features.skipped["table 1"] == [(3004, "a comment")]
 
 
+@pytest.mark.parametrize(("short", "long"), [(10, 3000), (3000, 10), (3000, 3001)])
+def test_a_short_row_does_not_hide_a_long_one(short, long):
+    lines = [f"g{i},1.5,-0.5" for i in range(6000)]
+    lines[short], lines[long] = "short,1.5", "long,1.5,-0.5,2.5"
+    with pytest.raises(TableError, match=f"row {long + 2} has 4 cells"):
+        read_features(io.StringIO("\n".join(["gene,x,y", *lines])))
+
+
 def test_the_levels_of_a_data_frame_are_not_pooled():
     index = pd.MultiIndex.from_product([["pain", "mood"], ["A", "B", "C"]], names=["scale", None])
     frame = pd.DataFrame({"estimate": [1.0, 2, 3, 4, 5, -6], "se": 1}, index=index)
