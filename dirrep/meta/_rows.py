@@ -220,8 +220,9 @@ def warn_of_labels(rows: Rows, only_studies: bool) -> None:
     frame, notes = rows.frame, rows.notes
     labels, tidied = frame["label"], tidy(frame["label"])
     independent = (
-        "Such rows are not independent studies if they share participants or data, and the test "
-        f"is then valid only with {option('correlated', True)}."
+        "The test counts rows, so two rows of one study can look like a replication: keep one row "
+        "per study. Rows that share participants or data are not independent, and need "
+        f"{option('correlated', True)}."
     )
     if (repeated := tidied.is_duplicated()).any():
         names = distinct(labels.filter(repeated))
