@@ -28,7 +28,7 @@ from ..stats._corrections import (
 )
 from ..stats._directional import DirectionalTest, directional_test, every_log_pvalue, every_test
 from ..tables._errors import skipped_lines
-from ._answer import CAPTIONS, CAUTIONS, OTHERS, Answer, Wording
+from ._answer import ANSWERS, CAPTIONS, CAUTIONS, OTHERS, PARAGRAPH, Answer, Wording
 from ._common_effect import CommonEffectTest, common_effect_test, subsets
 from ._effects import EffectBound, PooledEffect, effect_bound, pooled_effect
 from ._signs import StudySigns, study_signs
@@ -96,6 +96,11 @@ class Analysis:
     def _words(self) -> Wording:
         return Wording(self._terms, self._settings, self._alpha, self.lower_bound.n, self.r)
 
+    @property
+    def _limits_fail(self) -> bool:
+        """Whether some study's confidence limits are known not to hold at its true effect."""
+        return self.studies.peto or self.studies.exact is not None
+
     # The follow-up analyses, each run when it is first needed
 
     @cached_property
@@ -115,7 +120,7 @@ class Analysis:
         terms, test, settings = self._terms, self.tests[0], self._settings
         if not (self.r and terms.effects and test.method == "bonferroni"):
             return None
-        if test.validity != "valid" or self.studies.peto or self.studies.exact is not None:
+        if test.validity != "valid" or self._limits_fail:
             return None
         return effect_bound(
             *terms.effects,
@@ -181,6 +186,8 @@ class Analysis:
         size, sentences = self.effect_bound, {}
         if self.question == "test" and size and size.direction in self._answer.claims:
             sentences["size"] = self._words.size(size)
+        elif self.question == "test" and self._answer.claims and self._limits_fail:
+            sentences["no size"] = ANSWERS["no size"]
         if self.pooled_effect:
             sentences["pooled"] = self._words.pooled(self.pooled_effect)
         return sentences
@@ -204,7 +211,7 @@ class Analysis:
             sentences.append(self._words.method(key))
         if self.studies.exact is not None and self.question != "common effect":
             sentences.append(self._words.method("exact"))
-        sentences += [self._words.method(key) for key in self._sizes]
+        sentences += [self._words.method(key) for key in self._sizes if key in PARAGRAPH]
         if self.pooled_effect and self._terms.shows_prediction:
             sentences.append(self._words.method("prediction"))
         return with_references([*sentences, SOFTWARE.format(version=__version__)])
@@ -257,6 +264,8 @@ class Analysis:
     def study_table(self) -> dict[str, list[str]]:
         """Each study's label, estimate, 95% interval and z-score, as columns of text."""
         columns = self._terms.columns()
+        if self.studies.exact is not None:
+            columns["z is from"] = ["exact test" if each else "" for each in self.studies.exact]
         if self.question == "named" and self.study_signs:
             signs = self.study_signs.sign.tolist()
             columns["named"] = [self._terms.side(sign) if sign else "" for sign in signs]

@@ -54,6 +54,8 @@ ANSWERS = {
     "left out": "The common-effect result is weakest without {names}.",
     "size": "With {confidence} confidence, the {measure} is {bound} or {beyond} in at least {r} "
     "of them (dirrep's Result I, which is not peer reviewed).",
+    "no size": "No bound on the effect size is given, because the usual confidence limits do not "
+    "hold for some of these estimates.",
     "pooled": "A random-effects meta-analysis gives an average {measure} of {estimate} (95% CI "
     "{interval}), with I² = {i2}%.",
     "prediction": "The approximate 95% prediction interval is {prediction}.",

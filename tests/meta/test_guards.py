@@ -138,11 +138,17 @@ def test_a_score_beyond_any_doubt_is_left_alone():
     assert studies.exact.tolist() == [False, True]
 
 
+def test_the_answer_says_why_it_has_no_effect_size():
+    analysis = dirrep.analyze(read("study,r,n\nA,0.9,100\nB,0.5,80"), 2)
+    assert analysis.effect_bound is None and analysis.answer[1].startswith("No bound")
+
+
 def test_an_arm_without_events_is_not_found_worse():
     studies = read(SPARSE)
     assert "rows 2, 3, 4" in studies.how and "mid-p" in studies.how
     analysis = dirrep.analyze(studies, 3)
     assert "do not establish" in analysis.conclusion
+    assert analysis.study_table["z is from"] == ["exact test"] * 3
     assert "overstate" in analysis.answer[-1] and "mid-p" in analysis.methods[0]
     assert "overstate" in dirrep.analyze(studies, 2, common_effect=True).warnings[-1]
     assert dirrep.analyze(read(SPARSE, normal=True), 3).tests[0].pvalue < 0.05
