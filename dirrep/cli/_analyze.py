@@ -69,7 +69,12 @@ def register(add_command: AddCommand) -> None:
         "studies are left out.",
     )
     add("--alternative", choices=ALTERNATIVES, help="Test a direction that you chose beforehand.")
-    add("--start", type=int, help="Ask how many effects share a direction, from this r upwards.")
+    add(
+        "--start",
+        type=int,
+        help="Ask how many effects share a direction: test this r, and then "
+        "each larger one, until a test is not significant.",
+    )
 
     add = parser.add_argument_group("words for the conclusion and the figure").add_argument
     add(

@@ -90,6 +90,8 @@ def _reproduce(args: Namespace) -> int:
     tell("warning", done.warnings)
     tell("failed", done.failures)
     print(f"Claims: {tally(done.claims)}. See {args.out / 'claims.json'}")
+    if (args.out / "figures").is_dir():
+        print(f"Figures: {args.out / 'figures'}")
     if done.site:
         print(f"Book: {done.site}")
     return FAILED if done.failures else DONE

@@ -42,7 +42,8 @@ ANSWERS = {
     "{subject} in any of the {studies}.",
     "bound, too high": "The bound starts at r = {start}, so it can show nothing about {studies}.",
     "bound, none": "The data do not establish, with {confidence} confidence, that {subject} has "
-    "the same direction in at least {start} of the {studies}, where the bound starts.",
+    "the same direction in at least {start} of the {studies}, where the bound starts. It tests "
+    "no smaller r.",
     "bound, one side, none": "The data do not establish, with {confidence} confidence, that "
     "{subject} is {side} in at least {start} of the {studies}.",
     "named": "With {confidence} confidence in the whole list, {subject} is {lists}.",
@@ -74,7 +75,7 @@ PARAGRAPH = {
     ),
     "counts": Sentence(
         "We found lower confidence bounds on how many of the {studies} have an effect in each "
-        "direction, by testing r = 1, 2, ... in turn at level {half} a direction (Jaljuli et al. "
+        "direction, by testing r = 1, 2, ... in turn at level {half} per direction (Jaljuli et al. "
         "2023).",
         ("jaljuli2023",),
     ),
@@ -105,9 +106,9 @@ PARAGRAPH = {
     "student": Sentence("Where a study has degrees of freedom, its p-value came from Student's t."),
     "known": Sentence("The standard errors were treated as known."),
     "size": Sentence(
-        "The size of the effect was bounded by the value that {r} of the studies' one-sided "
-        "confidence limits reach, at the test's own tail area (dirrep's Result I, which is not "
-        "peer reviewed)."
+        "To bound the size of the effect, we computed each study's one-sided confidence limit at "
+        "the test's threshold for a single study, and report the value that {r} of these limits "
+        "reach (dirrep's Result I, which is not peer reviewed)."
     ),
     "pooled": Sentence(
         "The average effect came from a random-effects model fitted by restricted maximum "
@@ -158,7 +159,8 @@ OTHERS = {
     "counts": "Counts for each direction (Jaljuli et al. 2023).",
     "bound": "Sequential lower bound.",
     "named": "Which studies (Hommel's procedure).",
-    "common effect": "Common-effect r-value (Jaljuli et al. 2023).",
+    "common effect": "Common-effect r-value, from another test than the answer's (Jaljuli et al. "
+    "2023).",
 }
 
 #: What a reader must know before relying on a result.
@@ -166,8 +168,8 @@ CAUTIONS = {
     "question": "Each analysis is valid only as the one question that was chosen beforehand, so "
     "none of the others can replace the answer.",
     "r": "Choose r before seeing the data: picking it from the table afterwards is not valid.",
-    "bounds": "Each of the two kinds of bound is valid by itself, but the larger of the two is "
-    "not.",
+    "bounds": "Report either the counts for each direction or the sequential bound, and choose "
+    "which beforehand: it is not valid to take the larger.",
     "known": "The common-effect test treats standard errors as known, but these have degrees of "
     "freedom. With small studies its p-value is too small.",
     "overstated": "The common-effect test uses the usual estimates and standard errors, which "

@@ -254,7 +254,7 @@ def _with_unnamed_events(
         events = {"events1": first[outcome], "events2": second[outcome]}
         doubt = (
             f"Columns {table.titles(events.values())} were taken for numbers of events. Check that "
-            "they count people, and are no measurements."
+            "they count people, and are not measurements."
         )
         unlikely = has_word(outcome, "scores") or has_word(outcome.union(*tags), "before")
         standing = Standing.OFFER if unlikely else Standing.GUESS

@@ -221,8 +221,8 @@ def warn_of_labels(rows: Rows, only_studies: bool) -> None:
     labels, tidied = frame["label"], tidy(frame["label"])
     independent = (
         "The test counts rows, so two rows of one study can look like a replication: keep one row "
-        "per study. Rows that share participants or data are not independent, and need "
-        f"{option('correlated', True)}."
+        "per study. Rows that share participants or data are not independent studies, and "
+        f"need {option('correlated', True)}."
     )
     if (repeated := tidied.is_duplicated()).any():
         names = distinct(labels.filter(repeated))
