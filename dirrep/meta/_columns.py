@@ -200,7 +200,8 @@ def _with_witnesses(roles: Roles, families: Sequence[Family]) -> Roles:
     """Add incomplete families. They may give a p-value its sign, or show that signs were lost."""
     sure = [family for family in families if family.standing is Standing.SURE]
     arms = [family for family in sure if family.kind is Kind.ARMS]
-    if not any(family.routes for family in arms) and "smd" not in roles.columns:
+    has_arms = "smd" in roles.columns or ARM_ROLES & (roles.columns.keys() - roles.named)
+    if not has_arms and not any(family.routes for family in arms):
         roles = with_columns(roles, arms[:1])
     estimates = [family for family in sure if family.kind is Kind.ESTIMATE]
     if any(family.routes for family in estimates):

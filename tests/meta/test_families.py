@@ -84,6 +84,12 @@ def test_events_under_an_unfamiliar_name_are_used_with_a_warning():
         assert read(text).z == close([COUNTS_Z])
 
 
+def test_an_incomplete_family_does_not_mix_with_the_chosen_one():
+    text = "n_tea,n_milk,falls_tea,falls_milk,events_x,events_y / 100,100,12,25,40,3"
+    with pytest.warns(UserWarning, match="falls_tea"):
+        assert read(text).z == close([COUNTS_Z])
+
+
 def test_naming_the_events_turns_the_arms_with_them():
     studies = read("ev_tea,n_tea,ev_ctrl,n_ctrl / 25,100,12,100", events1="ev_ctrl")
     assert (studies.z, studies.arms) == (close([COUNTS_Z]), ("ctrl", "tea"))
