@@ -155,7 +155,8 @@ def _allies(best: _Rival, others: Sequence[_Rival], notes: Notes) -> list[_Rival
         as_sure = other.family.standing <= best.family.standing
         completes = verdict is _Verdict.APART and as_sure and _fit_together([best, other])
         supports = verdict is _Verdict.SIMILAR and lone and other.family.kind > best.family.kind
-        if verdict is _Verdict.SAME or completes or supports:
+        agrees = verdict is _Verdict.SAME and (as_sure or other_kind)  # a guess must not take over
+        if agrees or completes or supports:
             allies.append(other)
         elif confirmed:
             notes.remark(f"Columns {other.title} were not used.")
