@@ -7,6 +7,8 @@ are chosen (``_rivals``).
 
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import polars as pl
@@ -16,6 +18,7 @@ from ..tables._errors import Notes, TableError, undecided
 from ..tables._layouts import DATA, fits, measure_in, scale_in
 from ..tables._readings import NUMERIC, check_route, usable_routes
 from ..tables._roles import Roles, assign, name_of, role_option
+from ..tables.files import Grid
 from . import _revman
 from ._families import (
     ARM_ROLES,
@@ -41,6 +44,35 @@ _SIGN_WORDS = {word for group in DATA["words"]["sign"].values() for word in grou
 _SIDE_WORDS = {word for group in DATA["words"]["tails"].values() for word in group}
 _SIDE_WORDS -= {"both", "left", "right"}  # with no header to say so, these may be eyes or hands
 _SAMPLED_ROWS = 200  # enough to tell what kind of cells a column has
+
+
+#: Columns with two numbers of an arm: a part of the header, the cells, and the two quantities.
+_PAIRS = [
+    (r"(?i)\b(n|events?) ?/ ?(n|total)\b", r"^(\d+) ?/ ?(\d+)(?: ?\(.*\))?$", ("events", "total")),
+    (
+        r"(?i)\bmean ?(\(sd\)|(±|\+/-) ?sd\b)",
+        r"^(\S+?) ?(?:\(|±|\+/-) ?([^ )]+)\)?$",
+        ("mean", "SD"),
+    ),
+]
+
+
+def with_pairs_split(grid: Grid) -> Grid:
+    """Add two columns for each one such as "Drug n/N" or "Drug mean (SD)", and empty that one."""
+    headers, sample = list(grid.headers), grid.sample
+    for (index, header), (part, form, quantities) in product(enumerate(grid.headers), _PAIRS):
+        if not re.search(part, header):
+            continue
+        cells = tidy(sample[str(index)])
+        if not holds(cells, form).any():
+            continue
+        for group, quantity in enumerate(quantities, 1):
+            # A cell of another form is kept whole, for a message to quote.
+            numbers = cells.str.extract(form, group).fill_null(cells)
+            sample = sample.with_columns(numbers.alias(str(len(headers))))
+            headers.append(re.sub(part, quantity, header))
+        sample = sample.with_columns(pl.lit("").alias(str(index)))
+    return replace(grid, headers=headers, sample=sample)
 
 
 # Roles that show in the cells.
@@ -72,7 +104,7 @@ def _packed_columns(roles: Roles, frame: pl.DataFrame) -> tuple[list[int], list[
     """The columns of packed results, and those of packed intervals."""
     limits, effects = set(), set(roles.candidates.get("estimate", ()))
     for index, header in enumerate(roles.grid.headers):
-        if re.search(r"(?i)(?<![a-z])ci(?![a-z])|interval", header):
+        if re.search(r"(?i)(?<![a-z])ci(?![a-z])|interval|^results?$", header):
             limits.add(index)
         if scale_in(header) or measures(tag_of(header)):
             effects.add(index)

@@ -8,6 +8,7 @@
 This module finds all the families of a table. ``_rivals`` chooses among them.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -27,6 +28,7 @@ from ..tables._roles import Roles
 from ..tables._routes import ROUTES, Route
 from ..tables.files import Grid
 from ._headers import (
+    OPPOSITES,
     PRECISION,
     Meaning,
     Tag,
@@ -44,6 +46,8 @@ _MOST_VARIANTS = 6  # of one family, where several columns claim one role
 _SAME_LOGARITHM = 0.05  # a ratio and its logarithm may each be rounded to two decimals
 _SPREADS = "sd", "variance", "se"  # in order of preference
 _SIZES = {"n1", "n2"}
+_NAME_WITH_LETTER = r".+ [A-Z]"  # in "Vitamin C", the letter may be no code for the control arm
+_PERSON_TIME = "py pyrs? (person|patient).+"  # unlike "time", these cannot be a length of follow-up
 _ARM_CODES = {
     frozenset(code): arm for code, arm in {"1": "1", "e": "1", "2": "2", "c": "2"}.items()
 }
@@ -150,16 +154,20 @@ _Arm = Mapping[str, Sequence[int]]
 _Pair = tuple[Tag, Tag]
 
 
-def _arms_by_tag(table: Table, free: Iterable[int]) -> dict[Tag, _Arm]:
+def _arms_by_tag(table: Table, free: Collection[int]) -> dict[Tag, _Arm]:
     """Every tag with its columns. One with no size takes that of the nearest shorter tag.
 
-    So ``mean_pain_drug`` and ``sd_pain_drug`` go with ``n_drug``.
+    So ``mean_pain_drug`` and ``sd_pain_drug`` go with ``n_drug``. The word "mean" may be left out.
     """
     found = [(meaning, index) for index in free for meaning in table.meanings(index)]
     arms: dict[Tag, dict[str, list[int]]] = {}
     for (quantity, _, tag), index in sorted(found, key=lambda pair: pair[0].word):
         if tag and f"{quantity}1" in ARM_ROLES and table.has_digits(index):
             arms.setdefault(tag, {}).setdefault(quantity, []).append(index)
+    for index in free:
+        arm = arms.get(table.tag(index), {})
+        if "sd" in arm and table.has_digits(index):
+            arm.setdefault("mean", [index])
     sizes = {tag: arm["n"] for tag, arm in arms.items() if "n" in arm}
     for tag, arm in arms.items():
         if shorter := [other for other in islice(sizes, _MOST_TAGS) if other < tag]:
@@ -198,13 +206,16 @@ def _of_both(table: Table, first: _Arm, second: _Arm, quantity: str) -> list[dic
 def _arm_names(table: Table, columns: Mapping[str, int], tags: _Pair) -> tuple[str, str] | None:
     """The arms as the headers spell them. Codes such as 1 and 2, or e and c, are no names."""
     first, second = tags
-    if all(side(own) and len("".join(own)) == 1 for own in (first - second, second - first)):
-        return None
     quantity = "n" if "n1" in columns else next(iter(columns)).removesuffix("1")
     names = []
     for arm, tag in zip("12", tags, strict=True):
         header = table.grid.headers[columns[quantity + arm]]
         names.append(" ".join(word for word in words(header) if word.casefold() in tag))
+    are_codes = all(
+        side(own) and len("".join(own)) == 1 for own in (first - second, second - first)
+    )
+    if are_codes and not all(re.fullmatch(_NAME_WITH_LETTER, name) for name in names):
+        return None
     return (names[0], names[1]) if all(names) else None
 
 
@@ -248,8 +259,9 @@ def _with_unnamed_events(
     table: Table, free: Collection[int], sizes: Family, tags: _Pair
 ) -> Iterator[Family]:
     """The arms with each pair of columns that could count their events."""
-    first = _unnamed_events(table, free, tags[0], sizes.columns["n1"])
-    second = _unnamed_events(table, free, tags[1], sizes.columns["n2"])
+    size1, size2 = sizes.columns.values()
+    first = _unnamed_events(table, free, tags[0], size1)
+    second = _unnamed_events(table, free, tags[1], size2)
     for outcome in (outcome for outcome in first if outcome in second):
         events = {"events1": first[outcome], "events2": second[outcome]}
         doubt = (
@@ -268,6 +280,78 @@ def _has_own_size(table: Table, tag: Tag, arm: _Arm) -> bool:
         if quantity == "events" and its_tag and len(word) > 1:
             return False
     return any(quantity == "n" and its_tag == tag for quantity, _, its_tag in found)
+
+
+def _with_opposites(table: Table, free: Collection[int]) -> Iterator[Family]:
+    """Arms with no size, but with counts that add up to it: ``drug_dead`` and ``drug_alive``."""
+
+    def counts(pattern: str) -> dict[Tag, int]:
+        tags = {index: table.tag(index) for index in free if table.has_digits(index)}
+        return {
+            tag - {word}: index
+            for index, tag in tags.items()
+            for word in sorted(tag)
+            if fits(word, pattern) and table.is_whole(index)
+        }
+
+    for with_event, without in OPPOSITES.items():
+        events, others = counts(with_event), counts(without)
+        arms = {
+            tag: {"events": [index], "nonevents": [others[tag]]}
+            for tag, index in events.items()
+            if tag and tag in others
+        }
+        for tags in _pairs(arms, "events"):
+            for family in _arms_with(table, arms, tags, ["events", "nonevents"]):
+                titles = table.titles([family.columns["events1"], family.columns["events2"]])
+                doubt = f"Columns {titles} were taken for the events. Check that."
+                yield replace(family, standing=max(family.standing, Standing.GUESS), doubt=doubt)
+
+
+def _with_person_time(
+    table: Table, free: Collection[int], arms: Mapping[Tag, _Arm]
+) -> Iterator[Family]:
+    """Arms with person-time, and with events under another name: ``deaths_drug, py_drug``."""
+    for tags in _pairs(arms, "time"):
+        for times in _arms_with(table, arms, tags, ["time"]):
+            if any(fits(word, _PERSON_TIME) for word in table.tag(times.columns["time1"])):
+                yield from _with_unnamed_events(table, free, times, tags)
+
+
+def _with_other_outcomes(table: Table, free: Collection[int], family: Family) -> Family:
+    """Doubt the arms of a named outcome, such as BMI, if they have numbers for another one too."""
+    columns = family.columns
+    measured = columns.get("mean1", columns.get("events1"))
+    if measured is None or not columns.keys() >= _SIZES:
+        return family
+
+    def outcome(index: int, size: str) -> Tag:
+        """The words that are neither the arm's nor a quantity's. There are none in another arm."""
+        quantities = {meaning.word for meaning in table.meanings(index)}
+        sizes = [each.tag for each in table.meanings(columns[size]) if each.quantity == "n"]
+        if not sizes or not sizes[0] or not sizes[0] < table.tag(index):
+            return frozenset()
+        return table.tag(index) - sizes[0] - quantities
+
+    def is_another(theirs: Tag) -> bool:
+        describes_people = has_word(theirs, "background") or has_word(theirs, "before")
+        return bool(theirs) and theirs.isdisjoint(ours) and not describes_people
+
+    ours = outcome(measured, "n1")
+    unused = [index for index in free if index not in columns.values() and table.has_digits(index)]
+    of_second = {outcome(index, "n2") for index in unused} if ours else set()
+    others = [
+        index
+        for index in unused
+        if outcome(index, "n1") in of_second and is_another(outcome(index, "n1"))
+    ]
+    if not others:
+        return family
+    doubt = (
+        f"The arms have more than one outcome. That of {table.grid.title(measured)} was used, and "
+        f"not that of {table.titles(others)}."
+    )
+    return replace(family, doubt=f"{family.doubt} {doubt}".strip())
 
 
 def arm_families(table: Table, free: Collection[int]) -> list[Family]:
@@ -293,7 +377,11 @@ def arm_families(table: Table, free: Collection[int]) -> list[Family]:
     for tags in _pairs(with_own_size, "n"):
         for sizes in _arms_with(table, arms, tags, ["n"]):
             of_sizes += [*_with_unnamed_events(table, free, sizes, tags), sizes]
-    return [*of_events, *of_means, *of_sizes]
+    if not of_sizes and not any(family.routes for family in of_events):
+        of_events += _with_opposites(table, free)
+        of_events += _with_person_time(table, free, arms)
+    found = [*of_events, *of_means, *of_sizes]
+    return [_with_other_outcomes(table, free, family) for family in found]
 
 
 def coded_arms(table: Table, free: Iterable[int]) -> Family:

@@ -30,6 +30,8 @@ _QUANTITY = " ".join(_GRAMMAR["quantities"].values())
 _MEASURE = " ".join([_GRAMMAR["any_measure"], *_GRAMMAR["measures"].values()])
 _ARM = " ".join(_GRAMMAR["sides"].values())
 _KNOWN = f"{_QUANTITY} {_MEASURE}"
+#: For the words that count people with an event, the words that count those without.
+OPPOSITES: dict[str, str] = _GRAMMAR["opposites"]
 #: The quantities that say how precise an estimate is.
 PRECISION = "se", "variance", "lower", "upper"
 _OF_ARM = "n", "events", "nonevents", "time", "mean", "sd", "variance", "se"
@@ -52,7 +54,11 @@ def _any_of(quantities: Iterable[str]) -> str:
 #: The kinds of word that are written together, in either order, as in "lowHR" and "Ne".
 _GLUED = [
     pair
-    for quantity, other in [(_any_of(PRECISION), _MEASURE), (_any_of(_OF_ARM), _ARM)]
+    for quantity, other in [
+        (_any_of(PRECISION), _MEASURE),
+        (_any_of(_OF_ARM), _ARM),
+        (_either(*OPPOSITES, *OPPOSITES.values()), "t c"),
+    ]
     for pair in [(quantity, _either(other)), (_either(other), quantity)]
 ]
 _SEAMS = [re.compile(f"(?i)(?P<head>{head})(?P<tail>{tail})") for head, tail in _GLUED]

@@ -26,7 +26,7 @@ from ..tables._readings import NUMERIC, Reading
 from ..tables._roles import Roles, assign, check_roles, named_columns, recognise
 from ..tables.files import MEGABYTE, Grid, Request, Source, contents, open_grid, source_name
 from . import _revman
-from ._columns import Columns, choose_columns, find_columns
+from ._columns import Columns, choose_columns, find_columns, with_pairs_split
 from ._exact import exact_scores, warn_of_tiny_arms
 from ._families import ARM_ROLES
 from ._headers import USUAL_HEADERS, measure_word
@@ -304,6 +304,7 @@ def read_studies(
     with naming(name), np.errstate(all="ignore"):  # what cannot be worked out is NaN
         data = contents(source, MAX_STUDY_BYTES)
         grid = open_grid(source if data is None else io.BytesIO(data), request).whole()
+        grid = with_pairs_split(grid)
         studies = read_or_offer(partial(_studies, grid), options, len(grid.sample))
     for doubt in studies.warnings:
         warnings.warn(f"{name}: {doubt}", stacklevel=2)

@@ -358,6 +358,7 @@ def check_route(roles: Roles, routes: Collection[str] = ROUTES, *, normal: bool 
     options = [required for required in options if wanted - served <= set(required)]
     if not options:
         raise TableError(f"{' and '.join(sorted(map(role_option, wanted)))} do not go together")
+    options.sort(key=lambda required: "nonevents1" in required)  # more tables give the arms' sizes
     nearest = max(options, key=lambda required: len(roles.candidates.keys() & required))
     raise TableError(_what_is_missing(roles, nearest))
 

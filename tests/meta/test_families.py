@@ -56,6 +56,20 @@ def read(text, **options):
             WELCH_Z,
             ("low dose", "usual"),
         ),
+        ("Tea n/N,Sham n/N / 12/100 (12%),25/100 (25%)", COUNTS_Z, ("Tea", "Sham")),
+        ("a n,a mean (SD),b n,b mean ± SD / 25,5 (2),36,6.5 ± 3", WELCH_Z, ("a", "b")),
+        ("n_a,pain_a,pain_a_sd,n_b,pain_b,pain_b_sd / 25,5,2,36,6.5,3", WELCH_Z, ("a", "b")),
+        (
+            "m_ungrazed,sd_ungrazed,n_ungrazed,m_grazed,sd_grazed,n_grazed / 6.5,3,36,5,2,25",
+            WELCH_Z,
+            ("grazed", "ungrazed"),
+        ),
+        (
+            "Vitamin E n,Vitamin E events,Vitamin C n,Vitamin C events / 100,12,100,25",
+            COUNTS_Z,
+            ("Vitamin E", "Vitamin C"),
+        ),
+        ("OmE,V / -6,4", -3, None),
         ("x1i,t1i,x2i,t2i / 20,400,45,500", RATES_Z, None),
         (
             "cases_jab,person_years_jab,cases_placebo,person_years_placebo / 20,400,45,500",
@@ -82,6 +96,26 @@ def test_events_under_an_unfamiliar_name_are_used_with_a_warning():
     text = "falls_tea,n_tea,age_tea,falls_ctrl,n_ctrl,age_ctrl / 12,100,70,25,100,71"
     with pytest.warns(UserWarning, match="'falls_tea', 'falls_ctrl' were taken for numbers"):
         assert read(text).z == close([COUNTS_Z])
+
+
+@pytest.mark.parametrize(
+    ("text", "z", "warning"),
+    [
+        ("tea_alive,tea_dead,sham_alive,sham_dead / 88,12,75,25", COUNTS_Z, "'tea_dead'"),
+        ("tdeath,tnodeath,cdeath,cnodeath / 12,88,25,75", COUNTS_Z, "'tdeath'"),
+        ("cases_exp,cases_nexp,controls_exp,controls_nexp / 12,25,88,75", COUNTS_Z, "'cases_exp'"),
+        ("falls.tea,py.tea,falls.sham,py.sham / 20,400,45,500", RATES_Z, "'falls.tea'"),
+        (
+            "n_a,bmi_mean_a,bmi_sd_a,stroke_a,n_b,bmi_mean_b,bmi_sd_b,stroke_b / "
+            "25,5,2,3,36,6.5,3,9",
+            WELCH_Z,
+            "not that of 'stroke_a'",
+        ),
+    ],
+)
+def test_a_likely_reading_of_arms_comes_with_a_warning(text, z, warning):
+    with pytest.warns(UserWarning, match=warning):
+        assert read(text).z == close([z])
 
 
 def test_an_incomplete_family_does_not_mix_with_the_chosen_one():
