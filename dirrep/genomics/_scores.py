@@ -36,6 +36,8 @@ _SETTLED_ON = 300  # rows: plenty to tell conventions apart, and few enough to t
 _FEWEST_ROWS = 20  # fewer say too little about a column's habits
 _TOLERATED = 0.05  # the share of rows that may contradict the reading
 _MOST_DF = 30  # chi-square tests with up to this many degrees of freedom are recognised
+_SAME_LOG_P = 0.05  # two p-values within about 5% of each other may differ only by rounding
+_JOINT_SHARE = 0.2  # if more rows do not fit a test of one effect, they are no odd fits
 _FINEST_FIXED = 1e-11  # a smaller slack means more than ten decimals, which is no fixed format
 _LARGEST_Z = float(-special.ndtri_exp(np.log(5e-324) - np.log(2)))  # that of the smallest double
 _LOG_FLOORS = np.log(DATA["cells"]["floors"])
@@ -220,6 +222,41 @@ def _of_several_effects(p: Reading, readings: Sequence[Reading]) -> bool:
     return bool(rows_by_df[1:].max() > max(rows_by_df[0], rows_as_z))
 
 
+def _joint_statistic(roles: Roles, sample: pl.DataFrame, notation: Notation, p: Reading) -> str:
+    """The title of a column F or LR whose p-values are not those of one effect, or else nothing.
+
+    For one effect, a likelihood ratio is a chi-square with one degree of freedom. The tail of F
+    lies between that and the tail of F(1, 1), whatever the size of the sample.
+    """
+    grid = roles.grid
+    f_columns = grid.having("{f_statistics}")
+    log_p = np.log(2) + special.log_ndtr(-p.size)
+    for index in sorted(roles.spare.intersection(f_columns + grid.having("{likelihood_ratios}"))):
+        # The blocks hold only the columns that have a role, so these cells are the grid's own.
+        cells = sample.select("row").join(grid.sample, "row", "left", maintain_order="left")
+        column = numbers("chisq", grid, index, cells[str(index)], notation)
+        least, most = np.maximum(column.value - column.slack, 0), column.value + column.slack
+        highest = special.fdtrc(1, 1, least) if index in f_columns else special.chdtrc(1, least)
+        too_low = log_p < np.log(special.chdtrc(1, most)) - _SAME_LOG_P
+        too_high = log_p > np.log(highest) + _SAME_LOG_P
+        known = np.count_nonzero(~np.isnan(column.value))
+        is_statistic = (column.value > 1).any()  # and not a frequency
+        if is_statistic and np.count_nonzero(too_low | too_high) > max(2, _JOINT_SHARE * known):
+            return column.title
+    return ""
+
+
+def _check_one_effect(p: Reading, chosen: Choice, joint: str) -> None:
+    """Stop if the only source of z is a p-value that tests several effects at once."""
+    if joint or _of_several_effects(p, chosen.readings):
+        witness = joint or "its statistic"
+        raise TableError(
+            f"the p-value in {p.title} tests several effects at once, as {witness} shows, so it "
+            "says nothing about the sign of one. Give the results for one contrast; "
+            f"if these are, give {role_option('p', p.column.header)}"
+        )
+
+
 def _warn_of_distant_p(first: Reading, p: Reading, notes: Notes) -> None:
     share = far_apart(first, p).mean()
     if len(p.cells.rows) >= _FEWEST_ROWS and share > _TOLERATED:
@@ -242,10 +279,10 @@ def _decider(order: Sequence[Reading]) -> Reading | None:
 
 
 def _tests_something_else(
-    first: Reading, p: Reading, chosen: Choice, all_cells: Cells, notes: Notes
+    first: Reading, p: Reading, chosen: Choice, all_cells: Cells, joint: str, notes: Notes
 ) -> bool:
     """Whether the p-value is not that of the estimate. Small ones are rare, so all cells count."""
-    if _of_several_effects(p, chosen.readings):
+    if joint or _of_several_effects(p, chosen.readings):
         notes.remark(f"The p-value in {p.title} is of several effects at once, and was not used.")
         return True
     first, p = replace(first, cells=all_cells), replace(p, cells=all_cells)
@@ -298,9 +335,15 @@ def plan(study: Study, roles: Roles, sample: pl.DataFrame, notes: Notes) -> Plan
     order = _in_order(chosen)
     decider = None if user_chose else _decider(order)
     signs = _tested_signs(roles, sample, notation)
+    p = decider or order[0]
+    joint = ""
+    if p.route.kind == "pvalue" and "p" not in named:
+        joint = _joint_statistic(roles, sample, notation, replace(p, cells=all_cells))
+        if not decider:
+            _check_one_effect(p, chosen, joint)
     if signs:
         notes.remark(f"The tested effect has the sign of {signs.title}.")
-    elif decider and _tests_something_else(order[0], decider, chosen, all_cells, notes):
+    elif decider and _tests_something_else(order[0], decider, chosen, all_cells, joint, notes):
         order = [reading for reading in order if reading.route.kind != "pvalue"]
         decider = None
     elif decider and not roles.layout.needs_p:

@@ -9,6 +9,7 @@ import pytest
 from helpers import close
 from scipy.signal import lfilter
 from scipy.stats import chi2, norm
+from scipy.stats import f as f_law
 
 from dirrep import TableError, read_features
 
@@ -248,3 +249,30 @@ def test_a_study_may_have_the_name_of_a_column_of_results(studies):
 def test_one_studys_results_are_no_matrix(text):
     with pytest.raises(TableError, match="must be a matrix of z-scores"):
         read(text)
+
+
+def joint_test(statistic, effects, with_errors):
+    """Two tables whose p-value tests so many effects, of which the first is printed."""
+    rng = np.random.default_rng(11)
+    z = rng.normal(0, 1.2, (200, effects))
+    chisq = (z**2).sum(axis=1)
+    if statistic == "F":
+        value, p = chisq / effects, f_law.sf(chisq / effects, effects, 12)
+    else:
+        value, p = chisq, chi2.sf(chisq, effects)
+    table = {"gene": [f"g{i}" for i in range(200)], "logFC": z[:, 0], statistic: value, "pvalue": p}
+    if with_errors:
+        table["se"] = np.ones(200)
+    first = pl.DataFrame(table)
+    return z[:, 0], [first, first.with_columns(pl.col("gene").reverse())]
+
+
+@pytest.mark.parametrize("statistic", ["F", "LR"])
+def test_a_statistic_shows_that_the_p_value_tests_several_effects(statistic):
+    with pytest.raises(TableError, match=f"several effects at once, as '{statistic}' shows"):
+        read_features(joint_test(statistic, 2, with_errors=False)[1])
+    z, tables = joint_test(statistic, 2, with_errors=True)
+    assert read_features(tables).z[:, 0] == pytest.approx(z)
+    z, tables = joint_test(statistic, 1, with_errors=False)
+    size = norm.isf(tables[0]["pvalue"] / 2)
+    assert read_features(tables).z[:, 0] == pytest.approx(np.sign(z) * size)
