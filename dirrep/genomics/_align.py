@@ -30,6 +30,7 @@ _CONFIRMING_SHARE = 0.9  # of frequencies, or of strong effects, must agree; the
 _FEWEST_FREQUENCIES = 3  # fewer could agree by chance
 _FEWEST_STRONG_EFFECTS = 10  # likewise, and true effects can differ between studies
 _FEWEST_FOR_MINOR = 20  # frequencies; with this many, it is hardly chance if none is above 1/2
+_MINOR_SLACK = 0.005  # the minor allele of a reference panel can be just above 1/2 in a study
 _FEWEST_TO_CLEAR = 100  # variants; fewer cannot show that a share is below _STRAY_SHARE
 _NO_OWNER = -1
 
@@ -146,7 +147,7 @@ def _may_be_minor(file: Placed) -> bool:
         known = 1 - known
     if _is_called_minor(roles):
         return not (known > 0.5 + CLEAR_MARGIN).any()
-    return len(known) >= _FEWEST_FOR_MINOR and not (known > 0.5).any()
+    return len(known) >= _FEWEST_FOR_MINOR and not (known > 0.5 + _MINOR_SLACK).any()
 
 
 def _with_minor_frequencies(files: Sequence[Placed], frequencies: Array) -> list[int]:
