@@ -291,3 +291,29 @@ def test_result_g_is_not_claimed_for_t_statistics(cli, save, tmp_path, columns, 
     command = "screen", *files, "-r", 2, "-o", tmp_path / "out.csv", "--correlated"
     assert ("warning: Result G" in cli(*command, "--correction", "sharpest").err) is student
     assert "Result G" not in cli(*command, "--correction", "double").err
+
+
+# Joins that nothing can confirm
+
+
+def test_numbers_under_different_headers_are_warned_of():
+    rows = " / 10 1.5 / 25 -2"
+    with pytest.warns(UserWarning, match="'GeneID' were joined to those in 'ProbeID'"):
+        read("ProbeID z" + rows, "GeneID z" + rows)
+    assert len(read("GeneID z" + rows, "gene_id z" + rows).z) == 2
+
+
+def test_variants_with_different_genes_are_warned_of():
+    first = "SNP EA NEA z Gene / rs1 A G 2 TP53 / rs2 A G -1 BRCA1"
+    second = first.replace("BRCA1", "NBR2")
+    with pytest.warns(UserWarning, match="1 have another gene.*gene='Gene'"):
+        read(first, second)
+    assert len(read(first, second, gene="Gene").z) == 3
+    assert len(read(first, first).z) == 2
+
+
+def test_matrix_eqtl_results_are_pairs():
+    first = "SNP gene beta t-stat p-value FDR / rs1 A 0.2 2 0.0455 1 / rs2 B -0.1 -1 0.3173 1"
+    with pytest.warns(UserWarning, match="no alleles"):
+        features = read(first, first.replace(" B ", " C "))
+    assert features.labels.to_list() == ["rs1|A", "rs2|B", "rs2|C"]
