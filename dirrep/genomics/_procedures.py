@@ -376,12 +376,12 @@ class Screen(Tabular):
     _tabled = ("n", "direction", "pvalue", "log10_pvalue", "adjusted_pvalue", "reject")
 
     @property
-    def _tabled_last(self) -> tuple[str, ...]:
-        """The further results in those tables, which come after the effect allele."""
+    def _tabled_by_sign(self) -> tuple[str, ...]:
+        """A filter's two further columns in those tables, which come after the effect allele."""
         return ("reject_positive", "reject_negative") if self._adjustment.is_filter else ()
 
     def _columns(self) -> dict[str, Any]:
-        last = {name: np.ravel(getattr(self, name)) for name in self._tabled_last}
+        last = {name: np.ravel(getattr(self, name)) for name in self._tabled_by_sign}
         return super()._columns() | last
 
     @property

@@ -74,7 +74,7 @@ def write_screen(target: Path, features: Features, result: Screen, *, keep_z: bo
         "feature": features.labels,
         **{name: getattr(result, name) for name in result._tabled},  # from n to reject
         "effect_allele": features.effect_allele,
-        **{name: getattr(result, name) for name in result._tabled_last},  # reject, for each sign
+        **{name: getattr(result, name) for name in result._tabled_by_sign},  # reject, for each sign
         "signs": _signs(features.z),
         "chromosome": features.chromosome,
         "position": features.position,

@@ -27,12 +27,12 @@ class Layout:
     starts: Sequence[str] = ()  #: The headers with which the table must start.
     source: str = ""  #: The program's own account of its columns.
     revman: bool = False  #: RevMan wrote the table. Its rules are listed in ``meta/_revman.py``.
-    foreign: str = ""  #: The layout does not apply if the user names one of these columns.
+    unless_named: str = ""  #: The layout does not apply if the user names one of these columns.
     pooled_if: str = ""  #: A row is pooled, or a heading, if one of these columns holds anything.
     result: str = ""  #: The estimate and error that the program computed. They beat all others.
     only_studies: bool = False  #: No row is a pooled result.
     scale: str | None = None  #: Of an estimate whose header leaves it open.
-    needs_p: bool = False  #: A row with no p-value is one that the program disowns.
+    needs_p: bool = False  #: A row with no p-value is a failed fit, and is left out.
     #: Where the headers leave the effect allele open: "warn", or "either" if the other column
     #: may be it, which the frequencies can then show.
     open_allele: str = ""

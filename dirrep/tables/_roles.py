@@ -94,10 +94,10 @@ def recognise(grid: Grid, kind: Kind, named: Collection[int] = ()) -> Layout:
     for layout in layouts(kind):
         starts = keys[: len(layout.starts)] == list(layout.starts)
         if starts and all(map(grid.having, layout.signature)):
-            foreign = [index for index in named if fits(grid.headers[index], layout.foreign)]
-            if not foreign:
+            barred = [index for index in named if fits(grid.headers[index], layout.unless_named)]
+            if not barred:
                 return layout
-            clashes += foreign
+            clashes += barred
     titles = listed(map(grid.title, dict.fromkeys(clashes)))
     raise TableError(
         f"{titles} cannot be used with the other columns: harmonised (hm_) columns and raw ones "
