@@ -169,7 +169,7 @@ def temporary_folder() -> Iterator[Path]:
         yield folder
 
 
-def inert(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
+def escape_formulas(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
     """Put an apostrophe before any text that a spreadsheet would run as a formula."""
     return frame.with_columns(
         pl.when(pl.col(name).str.contains(r"^\s*[-=+@]|^[\t\r]"))
@@ -183,4 +183,4 @@ def inert(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
 def to_csv(frame: pl.DataFrame) -> bytes:
     """A frame as CSV, with its text kept as text."""
     text = [name for name, kind in frame.schema.items() if kind == pl.String]
-    return inert(frame, text).write_csv().encode()
+    return escape_formulas(frame, text).write_csv().encode()

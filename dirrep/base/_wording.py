@@ -25,8 +25,8 @@ def command_line(options: Collection[str] = ()) -> Iterator[None]:
         _COMMAND_OPTIONS.reset(token)
 
 
-def spoken(option: str, argument: str) -> str:
-    """Whichever of the two forms the present user would type."""
+def cli_or_python(option: str, argument: str) -> str:
+    """The first form for the user of a command, and the second for a user of Python."""
     return argument if _COMMAND_OPTIONS.get() is None else option
 
 
@@ -46,9 +46,9 @@ def option(name: str, value: object = None) -> str:
     """``--scale ratio`` or ``scale='ratio'``; with no value, ``--scale`` or ``scale=``."""
     flag = f"-{name}" if name == "r" else f"--{name.replace('_', '-')}"
     if value is None:
-        return spoken(flag, f"{name}=")
+        return cli_or_python(flag, f"{name}=")
     words = flag if value is True else f"{flag} {shell_word(str(value))}"
-    return spoken(words, f"{name}={value!r}")
+    return cli_or_python(words, f"{name}={value!r}")
 
 
 def printable(text: str) -> str:
@@ -134,7 +134,7 @@ def pvalue_beside(log_pvalue: float, alpha: float) -> str:
     return format_pvalue(log_pvalue, digits)
 
 
-def doubt(validity: str) -> str:
+def validity_note(validity: str) -> str:
     """What to add to a conclusion whose test may not hold its level."""
     return "" if validity == "valid" else f" Do not report this: the test is {validity}."
 

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import polars as pl
 import yaml
 
-from ..base._output import inert
+from ..base._output import escape_formulas
 from ..base._records import storable, versions
 from ..base._wording import listed, quoted
 from ..chapters._ranges import BeyondN
@@ -155,7 +155,9 @@ def _as_cells(values: Sequence[Any]) -> pl.Series:
             "other": pl.Series(others, dtype=pl.String),
         }
     )
-    return inert(forms, ["text"]).select(pl.coalesce("float", "text", "other")).to_series()
+    return (
+        escape_formulas(forms, ["text"]).select(pl.coalesce("float", "text", "other")).to_series()
+    )
 
 
 class _Table:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ..base._types import Array
-from ..base._wording import counted, listed, quoted, spoken
+from ..base._wording import cli_or_python, counted, listed, quoted
 from ..tables._cells import Mask, distinct
 from ..tables._errors import TableError
 from ..tables._roles import role_option
@@ -182,7 +182,7 @@ def _check_contradictions(files: Sequence[Placed], overlapping: Mask, labels: pl
         if all("symbol" in each.columns for each in roles):
             headers = list(dict.fromkeys(r.grid.headers[r.columns["symbol"]] for r in roles))
             flags = " ".join(role_option("feature", header) for header in headers)
-            advice = f"To join by the symbols, give {spoken(flags, f'feature={headers}')}"
+            advice = f"To join by the symbols, give {cli_or_python(flags, f'feature={headers}')}"
         raise TableError(
             f"{file.name}: {_contradiction(file, labels)}, so the files do not identify their "
             f"features in the same way. {advice}. If the other column is wrong, remove it"

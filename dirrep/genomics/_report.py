@@ -24,12 +24,12 @@ from ..base._wording import (
     DIRECTIONS,
     clipped,
     counted,
-    doubt,
     format_pvalue,
     listed,
     numbered,
     printable,
     shell_word,
+    validity_note,
 )
 from ..stats._combine import METHODS
 from ..stats._corrections import OURS
@@ -319,7 +319,7 @@ def _about_the_test(features: Features, result: Screen) -> Iterator[Sentence]:
     rate = "family-wise error rate" if chosen.family_wise else "false discovery rate"
     yield Sentence(
         f"Discoveries were declared at a nominal {rate} of {result.alpha:g} across "
-        f"{noun(features)}s, by {procedure}.{doubt(result.validity)}",
+        f"{noun(features)}s, by {procedure}.{validity_note(result.validity)}",
         cites,
     )
 

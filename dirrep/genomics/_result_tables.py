@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from ..base._output import inert, replacing
+from ..base._output import escape_formulas, replacing
 from ..base._types import Array
 from ..base._wording import format_pvalue, underflows
 from ._features import Features
@@ -40,7 +40,7 @@ def _write(target: Path, frame: pl.DataFrame, logarithms: Mapping[str, Array]) -
         users_text = frame.select(pl.col(pl.String).exclude("signs")).columns
         for start in range(0, max(len(frame), 1), _ROWS_AT_A_TIME):  # no rows still need a header
             rows = slice(start, start + _ROWS_AT_A_TIME)
-            part = inert(frame[rows], users_text)
+            part = escape_formulas(frame[rows], users_text)
             pvalues = [_unrounded(part[name], logs[rows]) for name, logs in logarithms.items()]
             part = part.with_columns(pvalues)
             part.write_csv(stream, separator=separator, include_header=start == 0)

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from ..base._terminal import blocks, paragraphs, table
-from ..base._wording import clipped, counted, doubt, listed, numbered, option
+from ..base._wording import clipped, counted, listed, numbered, option, validity_note
 from ..tables._errors import skipped_line
 from ._checks import Checks
 from ._features import Features, FileAccount
@@ -47,7 +47,7 @@ def headline(result: Screen) -> str:
     return (
         f"{result.discoveries:,} of {result.tested:,} tested features are found to have an "
         f"effect of the same sign in at least {counted(result.r, 'study', 'studies')} "
-        f"({result._adjustment.label}, α = {result.alpha:g}).{doubt(result.validity)}"
+        f"({result._adjustment.label}, α = {result.alpha:g}).{validity_note(result.validity)}"
     )
 
 

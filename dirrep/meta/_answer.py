@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base._references import CORRELATED, INDEPENDENT, Sentence
 from ..base._types import Validity
-from ..base._wording import doubt, listed, pvalue_beside
+from ..base._wording import listed, pvalue_beside, validity_note
 from ..stats._bounds import SignCounts
 from ..stats._combine import METHODS
 from ..stats._corrections import Rule, Settings, side_of, worst_validity
@@ -269,7 +269,7 @@ class Wording:
         factor, source = _factor_and_source(test.factor, rule)
         reason = self.settings.explained(self.n, test.r)
         return Answer(
-            conclusion=conclusion + doubt(self._validity([rule])),
+            conclusion=conclusion + validity_note(self._validity([rule])),
             brief=self.say(_BRIEFLY["test"], factor=factor, source=_bare(source)),
             methods=[*self._opening("test"), self.combination, reason, PARAGRAPH["r-value"]],
             claims=dict.fromkeys(established, test.r),
@@ -313,7 +313,7 @@ class Wording:
         sources = "; ".join(dict.fromkeys(_bare(rule.source) for rule in rules))
         reasons = dict.fromkeys(Sentence(rule.reason, rule.cites) for rule in rules)
         return Answer(
-            conclusion=conclusion + doubt(self._validity(rules)),
+            conclusion=conclusion + validity_note(self._validity(rules)),
             brief=self.say(_BRIEFLY["bound"], start=start, source=sources or "none was run"),
             methods=[*self._opening("bound", start=start), self.combination, *reasons],
             claims={self.side: count} if self.side and count else {},

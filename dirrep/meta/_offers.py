@@ -11,7 +11,7 @@ from itertools import chain, islice, product
 
 import numpy as np
 
-from ..base._wording import counted, option, printable, spoken
+from ..base._wording import cli_or_python, counted, option, printable
 from ..tables._errors import Options, TableError
 from ..tables._layouts import key
 from ..tables._readings import NUMERIC, required_roles
@@ -169,7 +169,7 @@ def _line(added: Options, given: Options, studies: Studies) -> str:
     for name, value in added.items():
         if name == "where":
             new = {column: cell for column, cell in value.items() if column not in given["where"]}
-            words.append(spoken(where_option(new), where_option(value)))
+            words.append(cli_or_python(where_option(new), where_option(value)))
         elif name in NUMERIC or name == "interval":
             words.append(role_option(name, value))
         else:
@@ -179,7 +179,7 @@ def _line(added: Options, given: Options, studies: Studies) -> str:
         facts.append(printable(studies.outcome))
     if studies.warnings:
         facts.append(counted(len(studies.warnings), "warning"))
-    return f"  {spoken(' ', ', ').join(words)}   # {', '.join(facts)}"
+    return f"  {cli_or_python(' ', ', ').join(words)}   # {', '.join(facts)}"
 
 
 def _same(a: Studies, b: Studies) -> bool:
@@ -201,7 +201,7 @@ def read_or_offer(read: Reader, options: Options, rows: int) -> Studies:
                 break
         if offers:
             error._offers = [added for added, _ in offers]
-            kind = spoken("options", "arguments")
+            kind = cli_or_python("options", "arguments")
             advice = f"If one of these readings is what you mean, add its {kind}:"
             if len(offers) == 1:
                 advice = f"If this reading is what you mean, add its {kind}:"

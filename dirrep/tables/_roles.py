@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ..base._wording import listed, option, printable, quoted, shell_word, spoken
+from ..base._wording import cli_or_python, listed, option, printable, quoted, shell_word
 from ._errors import Notes, TableError, undecided
 from ._layouts import FEATURE_COLUMNS, STUDY_COLUMNS, Kind, Layout, fits, key, layouts
 from .files import Grid
@@ -15,13 +15,13 @@ def role_option(role: str, header: str | None = None) -> str:
     """How a user names the column of a role."""
     if role in STUDY_COLUMNS or role in FEATURE_COLUMNS:
         return option(role, header)
-    return spoken(option("column", f"{role}={header or 'HEADER'}"), option(role, header))
+    return cli_or_python(option("column", f"{role}={header or 'HEADER'}"), option(role, header))
 
 
 def where_option(values: Mapping[str, object]) -> str:
     """How a user selects the rows that have these values."""
     words = (shell_word(printable(f"{name}={value}")) for name, value in values.items())
-    return spoken(" ".join(f"--where {word}" for word in words), f"where={dict(values)!r}")
+    return cli_or_python(" ".join(f"--where {word}" for word in words), f"where={dict(values)!r}")
 
 
 def check_roles(named: Collection[str], allowed: Collection[str]) -> None:
