@@ -85,7 +85,8 @@ def _share_memory() -> None:
     """
     from ctypes import CDLL
 
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "narenas:1")  # for Polars, which has jemalloc
+    # For Polars, which has jemalloc. The second setting gives unused pages back to the system.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "narenas:1,muzzy_decay_ms:0")
     if sys.platform == "linux":
         with suppress(AttributeError):  # not every C library has mallopt
             CDLL(None).mallopt(_M_ARENA_MAX, 1)  # for NumPy
