@@ -132,7 +132,7 @@ def without_stale(readings: Sequence[Reading], revman: bool, notes: Notes) -> li
         stale = [reading for reading in stale if not reading.usable]
     for reading in stale:
         note = notes.remark if revman or reading.route.incidental else notes.warn
-        note(f"The other columns do not bear out {reading.title}, so that was set aside.")
+        note(f"The other columns do not agree with {reading.title}, so that was set aside.")
     return [reading for reading in readings if reading not in stale]
 
 
@@ -283,5 +283,5 @@ def confirmation(choice: Choice) -> str:
     if exactly := [title for title in is_exact if is_exact[title]]:
         sentences.append(f"Confirmed by {' and by '.join(exactly)}.")
     if roughly := [title for title in is_exact if not is_exact[title]]:
-        sentences.append(f"Roughly borne out by {' and by '.join(roughly)}.")
+        sentences.append(f"Roughly confirmed by {' and by '.join(roughly)}.")
     return " ".join(sentences) or "No other column checks this reading."

@@ -140,7 +140,7 @@ def test_a_column_of_measures_says_which_rows_are_ratios():
 
 
 def test_two_readings_that_agree_outvote_a_stale_one():
-    with pytest.warns(UserWarning, match="do not bear out column 'se'"):
+    with pytest.warns(UserWarning, match="do not agree with column 'se'"):
         studies = read(
             "lab,md,se,lb,ub,p / A,3.00,0.80,1.04,4.96,0.0027 / B,-2.00,1.30,-3.96,-0.04,0.0455"
         )
