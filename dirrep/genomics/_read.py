@@ -43,6 +43,7 @@ _MOST_LEVELS = 20  # a column with more different numbers holds results, and not
 _SPLIT_SHARE = 0.9  # of the rows must be told apart; the rest may be repeated for other reasons
 _CHECKING_ROLES = "symbol", "chromosome"  # these confirm a join by name
 _MOST_OTHER_GENES = 0.1  # a share of the variants; two versions of an annotation differ in some
+_FEW_OTHER_GENES = 2  # so few are no sign of eQTLs, even in a short file
 _SPLIT_ROWS = 50_000  # rows that are enough to show which columns tell the repeats apart
 
 
@@ -293,7 +294,7 @@ def _different_genes(ours: Roles, theirs: Roles, our_name: str) -> str:
     """A warning if many variants have another gene in each file, as the top hits of eQTLs do."""
     both = _annotated_genes(ours).join(_annotated_genes(theirs), "name")
     different = len(both.filter(pl.col("gene") != pl.col("gene_right")))
-    if different <= _MOST_OTHER_GENES * len(both):
+    if different <= max(_FEW_OTHER_GENES, _MOST_OTHER_GENES * len(both)):
         return ""
     header = theirs.grid.headers[theirs.grid.having("{annotations}")[0]]
     return (

@@ -304,12 +304,12 @@ def test_numbers_under_different_headers_are_warned_of():
 
 
 def test_variants_with_different_genes_are_warned_of():
-    first = "SNP EA NEA z Gene / rs1 A G 2 TP53 / rs2 A G -1 BRCA1"
-    second = first.replace("BRCA1", "NBR2")
-    with pytest.warns(UserWarning, match="1 have another gene.*gene='Gene'"):
+    first = "SNP EA NEA z Gene / rs1 A G 2 TP53 / rs2 A G -1 MYC / rs3 A G 1 MYC / rs4 A G 3 MYC"
+    second = first.replace("MYC", "PVT1")
+    with pytest.warns(UserWarning, match="3 have another gene.*gene='Gene'"):
         read(first, second)
-    assert len(read(first, second, gene="Gene").z) == 3
-    assert len(read(first, first).z) == 2
+    assert len(read(first, second, gene="Gene").z) == 7
+    assert len(read(first, first).z) == 4
 
 
 def test_matrix_eqtl_results_are_pairs():
