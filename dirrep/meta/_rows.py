@@ -21,6 +21,7 @@ from . import _revman
 
 _WORD, _QUALIFIER = DATA["cells"]["pooled_word"], DATA["cells"]["pooled_qualifier"]
 _POOLED = rf"^{_WORD}(?:{_WORD}|{_QUALIFIER})*$"
+_HINT_OF_TOTAL = rf"^(?:{_WORD}|{DATA['cells']['pooled_hint']})\b"
 _YEAR = r"(?:19|20)\d\d"
 _ANALYSIS_HEADERS = {"outcome": "{outcome_numbers}", "comparison": "{comparison_numbers}"}
 _SAMPLED_ROWS = 500  # enough to tell whether a column holds labels
@@ -240,7 +241,7 @@ def warn_of_labels(rows: Rows, only_studies: bool) -> None:
 
 
 # Pooled rows, by their numbers. In this table, "Diamond" is the common-effect result of the
-# others. A real study can match by chance, so such a row is only warned of.
+# others. A real study can match by chance, so the label must support the match.
 #
 #     study    md     se
 #     A        0.912  0.201
@@ -286,13 +287,25 @@ def _look_pooled(effect: Array, se: Array, frame: pl.DataFrame) -> Mask:
     return pooled
 
 
-def _warn_of_pooled(rows: Rows, effect: Array, se: Array) -> None:
-    if len(effect) and (se > 0).all() and (pooled := _look_pooled(effect, se, rows.frame)).any():
-        names = listed(map(quoted, rows.frame["label"].filter(pooled)))
-        rows.notes.warn(
-            f"{names} looks like the other rows pooled, but was counted as a study. If it is a "
-            "pooled result, remove it."
+def _totals(rows: Rows, effect: Array, se: Array) -> Mask:
+    """Warn of the rows that look pooled, and return those whose labels say so too."""
+    frame, notes = rows.frame, rows.notes
+    if not len(effect) or not (se > 0).all():
+        return np.zeros(len(frame), bool)
+    pooled, unlabelled = _look_pooled(effect, se, frame), frame["unlabelled"].to_numpy()
+    stands_alone = unlabelled & pooled[unlabelled].all()
+    totals = pooled & (stands_alone | holds(tidy(frame["label"]), _HINT_OF_TOTAL))
+    if totals.any():
+        notes.warn(
+            f"{listed(map(quoted, frame['label'].filter(totals)))} looks like the other rows "
+            f"pooled, and was left out. If it is a study, give {option('all_studies', True)}."
         )
+    if (doubtful := pooled & ~totals).any():
+        notes.warn(
+            f"{listed(map(quoted, frame['label'].filter(doubtful)))} looks like the other rows "
+            "pooled, but was counted as a study. If it is a pooled result, remove it."
+        )
+    return np.asarray(totals)
 
 
 # The rows that count.
@@ -360,5 +373,7 @@ def studies_among(choice: Choice, rows: Rows, roles: Roles, all_studies: bool) -
             rows = rows.without(unwanted[kept], reason)
             kept &= ~unwanted
     if not (all_studies or layout.only_studies or layout.pooled_if):
-        _warn_of_pooled(rows, choice.field("effect")[kept], choice.field("se")[kept])
+        totals = _totals(rows, choice.field("effect")[kept], choice.field("se")[kept])
+        rows = rows.without(totals, "{} is a pooled result, not a study")
+        kept[kept] = ~totals
     return rows, kept

@@ -157,21 +157,21 @@ STUDIES = "lab,md,se / A,0.912,0.201 / B,0.104,0.153 / C,0.455,0.302"
         (STUDIES + " / Gesamt,0.481,0.276", 5),
         (STUDIES + " / ,0.48,0.25", 5),
         (STUDIES.replace(" / A", " / All,0.408,0.113 / A"), 2),
-        (STUDIES + " / Adults,0.408,0.113 / D,-0.3,0.2", 5),
+        (STUDIES + " / All adults,0.408,0.113 / D,-0.3,0.2", 5),
         ("lab,ai,n1i,ci,n2i / A,3,20,5,21 / B,7,50,9,48 / Both,10,70,14,69", 4),
     ],
 )
-def test_a_row_whose_numbers_look_pooled_is_warned_of(text, row):
-    with pytest.warns(UserWarning, match="looks like the other rows pooled|may continue"):
+def test_a_pooled_row_is_told_by_its_numbers(text, row):
+    with pytest.warns(UserWarning, match="looks like the other rows pooled, and was left out"):
         studies = read(text)
-    assert studies.warnings[0].startswith(f"'{studies.labels[row - 2]}' looks like the other rows")
-    assert not studies.skipped
-    assert not read(text.replace(" / ,", " / X,"), all_studies=True).warnings
+    assert [skip.row for skip in studies.skipped] == [row]
+    assert len(read(text.replace(" / ,", " / X,"), all_studies=True).z) == len(studies.z) + 1
 
 
 @pytest.mark.parametrize(
     ("text", "warning", "count"),
     [
+        (STUDIES + " / Adams,0.408,0.113", "was counted as a study", 4),
         (STUDIES + " / Smith 2004,0.408,0.113", "was counted as a study", 4),
         ("lab,z,n / A,0.42,86 / B,0.35,103 / C,0.51,54", "give fisher='z'", 3),
         ("lab,z / Overall (2009),1 / B,2", "was counted as a study", 2),
