@@ -28,6 +28,8 @@ from ._options import (
 
 _MOST_CORES_FOR_ONE_POOL = 4  # with more, the threads would queue for the one pool of memory
 _M_ARENA_MAX = -8  # glibc's number for the setting that limits its pools
+_JEMALLOC = "_RJEM_MALLOC_CONF"  # the variable with the settings of Polars' allocator
+_ONE_POOL = "narenas:1,dirty_decay_ms:100,muzzy_decay_ms:0"  # and unused pages go back soon
 _PROGRESS = "{desc} {bar} {n}/{total} steps, {elapsed}"
 
 
@@ -85,8 +87,10 @@ def _share_memory() -> None:
     """
     from ctypes import CDLL
 
-    # For Polars, which has jemalloc. The second setting gives unused pages back to the system.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "narenas:1,muzzy_decay_ms:0")
+    # A parent process that has imported Polars passes on settings that its user never chose.
+    inherited = os.environ.get(_JEMALLOC, "")
+    if "narenas" not in inherited:
+        os.environ[_JEMALLOC] = f"{inherited},{_ONE_POOL}".lstrip(",")
     if sys.platform == "linux":
         with suppress(AttributeError):  # not every C library has mallopt
             CDLL(None).mallopt(_M_ARENA_MAX, 1)  # for NumPy

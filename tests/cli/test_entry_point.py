@@ -29,3 +29,16 @@ def test_each_command_prints_its_help(cli, command):
     done = cli(command, "--help")
     assert done.code == 0
     assert done.out.startswith(f"usage: dirrep {command}")
+
+
+@pytest.mark.parametrize(
+    ("inherited", "pools"), [("dirty_decay_ms:500", "narenas:1"), ("narenas:4", "narenas:4")]
+)
+def test_only_the_users_own_number_of_pools_is_kept(inherited, pools):
+    code = (
+        f"import os; os.environ['_RJEM_MALLOC_CONF'] = {inherited!r}\n"
+        "from dirrep.cli._screen import _share_memory; _share_memory()\n"
+        "print(os.environ['_RJEM_MALLOC_CONF'])"
+    )
+    settings = call(sys.executable, "-c", code).strip().split(",")
+    assert [each for each in settings if each.startswith("narenas")] == [pools]
