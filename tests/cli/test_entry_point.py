@@ -34,11 +34,11 @@ def test_each_command_prints_its_help(cli, command):
 @pytest.mark.parametrize(
     ("inherited", "pools"), [("dirty_decay_ms:500", "narenas:1"), ("narenas:4", "narenas:4")]
 )
-def test_only_the_users_own_number_of_pools_is_kept(inherited, pools):
+def test_only_the_users_own_number_of_pools_is_kept(inherited, pools, tmp_path):
     code = (
         f"import os; os.environ['_RJEM_MALLOC_CONF'] = {inherited!r}\n"
         "from dirrep.cli._screen import _share_memory; _share_memory()\n"
         "print(os.environ['_RJEM_MALLOC_CONF'])"
     )
-    settings = call(sys.executable, "-c", code).strip().split(",")
+    settings = call(sys.executable, "-c", code, cwd=tmp_path).strip().split(",")
     assert [each for each in settings if each.startswith("narenas")] == [pools]
