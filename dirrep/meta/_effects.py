@@ -59,6 +59,17 @@ def margin(se: Array, df: Array | None, tail: float) -> Array:
     return np.asarray(-quantile * se)
 
 
+def usual_averages(effects: Array, se: Array) -> list[tuple[float, float]]:
+    """The mean and its standard error under a common effect, and by DerSimonian and Laird.
+
+    These are what a table's row of totals usually holds, so the readers use them to find that row.
+    """
+    common = se**-2.0
+    q = common @ (effects - common @ effects / common.sum()) ** 2
+    tau2 = max(0, (q - len(effects) + 1) / (common.sum() - common @ common / common.sum()))
+    return [(w @ effects / w.sum(), w.sum() ** -0.5) for w in (common, 1 / (se**2 + tau2))]
+
+
 def _reml(y: Array, v: Array) -> float:
     """The REML estimate of tau2, from the estimates y and their variances v.
 

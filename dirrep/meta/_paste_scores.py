@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..base._wording import counted, listed
+from ._effects import usual_averages
 from ._paste import (
     OTHER_MARK,
     Column,
@@ -332,13 +333,9 @@ def _is_average(study: _Study, others: list[_Study]) -> bool:
     if len(others) < 2:
         return False
     effects = np.array([other.effect for other in others])
-    variances = np.array([other.se for other in others]) ** 2
-    common = 1 / variances
-    q = common @ (effects - common @ effects / common.sum()) ** 2
-    tau2 = max(0, (q - len(others) + 1) / (common.sum() - common @ common / common.sum()))
+    errors = np.array([other.se for other in others])
     limits = rules()["limits"]
-    for weights in common, 1 / (variances + tau2):
-        mean, se = weights @ effects / weights.sum(), weights.sum() ** -0.5
+    for mean, se in usual_averages(effects, errors):
         is_near = abs(study.effect - mean) < limits["pooled_shift"] * se
         if is_near and abs(study.se / se - 1) < limits["pooled_stretch"]:
             return True

@@ -18,6 +18,7 @@ from ..tables._layouts import DATA, fits
 from ..tables._roles import Roles, called, name_of, one_called, where_option
 from ..tables.files import is_number
 from . import _revman
+from ._effects import usual_averages
 
 _WORD, _QUALIFIER = DATA["cells"]["pooled_word"], DATA["cells"]["pooled_qualifier"]
 _POOLED = rf"^{_WORD}(?:{_WORD}|{_QUALIFIER})*$"
@@ -258,15 +259,12 @@ _SIMILAR_MODEL = 0.15  # such as Mantel and Haenszel's; enough if the row's labe
 
 def _distance_from_pooled(effect: Array, se: Array, row: int, others: list[int]) -> float:
     """How far a row is from the others' common effect, or their DerSimonian and Laird average."""
-    effects, weight = effect[others], se[others] ** -2
-    if len(others) < 2 or np.ptp(effects) == 0 or se[row] in se[others]:
+    if len(others) < 2 or np.ptp(effect[others]) == 0 or se[row] in se[others]:
         return np.inf  # a row that equals a study is no surprise
-    q = weight @ (effects - np.average(effects, weights=weight)) ** 2
-    tau2 = max(0, (q - len(others) + 1) / (weight.sum() - weight @ weight / weight.sum()))
-    distances = []
-    for weights in weight, 1 / (1 / weight + tau2):
-        mean, error = weights @ effects / weights.sum(), weights.sum() ** -0.5
-        distances.append(max(abs(effect[row] - mean), abs(se[row] - error)) / error)
+    distances = [
+        max(abs(effect[row] - mean), abs(se[row] - error)) / error
+        for mean, error in usual_averages(effect[others], se[others])
+    ]
     return float(min(distances))
 
 
