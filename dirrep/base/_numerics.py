@@ -23,6 +23,11 @@ def log_normal_cdf(x: Array) -> Array:
     return result
 
 
+def log_two_sided(z: ArrayLike) -> Array:
+    """The logarithm of a z-score's two-sided p-value."""
+    return np.asarray(np.log(2) + special.log_ndtr(-np.abs(z)))
+
+
 def log_gamma_tail(shape: ArrayLike, x: Array) -> Array:
     """log P(Gamma(shape, 1) ≥ x), for whole shapes and x ≥ 0."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

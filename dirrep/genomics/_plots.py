@@ -12,9 +12,9 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
-from scipy import special
 
 from ..base._arguments import whole
+from ..base._numerics import log_two_sided
 from ..base._style import BLUE, GREY, RED, Picture, styled
 from ..base._types import Array, Flags
 from ..base._wording import clipped, numbered
@@ -316,7 +316,7 @@ def _quantiles(values: Array) -> tuple[Array, Array]:
 def _two_sided_quantiles(z: Array) -> tuple[Array, Array]:
     """The same for one study's two-sided log p-values, of which only those drawn are computed."""
     expected, scores = _quantiles(-np.abs(z))
-    return expected, special.log_ndtr(scores) + np.log(2)
+    return expected, log_two_sided(scores)
 
 
 def _qq_panel(

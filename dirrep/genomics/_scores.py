@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
+from ..base._numerics import log_two_sided
 from ..base._types import Array
 from ..base._wording import counted
 from ..tables._agreement import FIT, far_apart, gap
@@ -215,7 +216,7 @@ def _of_several_effects(p: Reading, readings: Sequence[Reading]) -> bool:
     statistic = by_name.get("chisq") or by_name.get("statistic")
     if statistic is None or (statistic.column.value < 0).any():
         return False
-    log_p = np.log(2) + special.log_ndtr(-np.abs(p.result.z))
+    log_p = log_two_sided(p.result.z)
     tails = np.log([special.chdtrc(df, statistic.column.value) for df in range(1, _MOST_DF + 1)])
     rows_by_df = np.isclose(tails, log_p, rtol=0.02, atol=0.002).sum(axis=1)  # within rounding
     rows_as_z = np.count_nonzero(gap(p, statistic) <= FIT)
@@ -230,7 +231,7 @@ def _joint_statistic(roles: Roles, sample: pl.DataFrame, notation: Notation, p: 
     """
     grid = roles.grid
     f_columns = grid.having("{f_statistics}")
-    log_p = np.log(2) + special.log_ndtr(-p.size)
+    log_p = log_two_sided(p.size)
     for index in sorted(roles.spare.intersection(f_columns + grid.having("{likelihood_ratios}"))):
         # The blocks hold only the columns that have a role, so these cells are the grid's own.
         cells = sample.select("row").join(grid.sample, "row", "left", maintain_order="left")
@@ -394,7 +395,7 @@ def _differs(z: Array, p: Reading) -> Mask:
 
     rows = np.flatnonzero(~differs)
     rest = replace(column, text=column.text.gather(rows), value=column.value[rows])
-    log_p = np.log(2) + special.log_ndtr(-np.abs(z[rows]))
+    log_p = log_two_sided(z[rows])
     if logged:
         differs[rows] = np.abs(log_p / np.log(10) + rest.value) > rest.slack + _NOISE / np.log(10)
     else:

@@ -12,7 +12,7 @@ from scipy import special
 
 from ..base._arguments import choice, level, whole
 from ..base._inputs import together
-from ..base._numerics import bisect
+from ..base._numerics import bisect, log_two_sided
 from ..base._results import Result
 from ..base._types import Alternative, Array, Correction, Counts
 from ..base._wording import option
@@ -181,7 +181,7 @@ def pooled_effect(
         excess = (w * (y - mean) ** 2).sum() - df
     i2 = float(100 * excess / (excess + df)) if df > 0 and excess > 0 else 0.0
 
-    log_p = float(np.log(2) + special.log_ndtr(-abs(mean) / math.sqrt(variance)))
+    log_p = float(log_two_sided(mean / math.sqrt(variance)))
     weights = np.full(studies.given, np.nan)
     weights[studies.places] = 100 * w / w.sum()
 
