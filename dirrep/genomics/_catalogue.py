@@ -211,11 +211,16 @@ class Catalogue:
         self.table = stacked(parts).with_columns(pl.col(r"^locus\d+$").fill_null(0))
 
 
+def by_row(features: Mask, place: Places) -> Mask:
+    """For each row: is its feature one of these? A row with NO_PLACE has none."""
+    return np.append(features, False).take(place)
+
+
 def _rows_of(features: Mask, place: Places) -> NDArray[np.intp]:
     """The rows that were matched to any of these features."""
     if not features.any():
         return np.empty(0, np.intp)
-    return np.flatnonzero(np.append(features, False)[place])
+    return np.flatnonzero(by_row(features, place))
 
 
 def _keys(table: pl.DataFrame, key: str, index: str, among: Mask | None = None) -> pl.DataFrame:

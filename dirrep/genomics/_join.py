@@ -13,7 +13,7 @@ from ..tables._cells import Mask, distinct
 from ..tables._errors import TableError
 from ..tables._roles import role_option
 from ._align import Aligned, Alignment, align, explain_verdict, strand_warnings
-from ._catalogue import NO_PLACE, Placed, Places
+from ._catalogue import NO_PLACE, Placed, Places, by_row
 from ._checks import pair_warnings, run_checks
 from ._features import (
     REASON_TEXTS,
@@ -90,11 +90,6 @@ def _in_several(files: Sequence[Placed], features: int, *reasons: Reason) -> Mas
     return count > 1
 
 
-def _by_row(features: Mask, file: Placed) -> Mask:
-    """For each row of the file: is its feature one of these?"""
-    return np.append(features, False).take(file.place)
-
-
 def _leave_out_lone_alleles(files: Sequence[Placed], shared: Mask) -> Mask:
     """Leave out each variant that only one file has, at a site where others have other alleles.
 
@@ -126,7 +121,7 @@ def _order_of_appearance(files: Sequence[Placed], kept: Mask) -> Places:
     unseen = kept.copy()
     parts = []
     for file in files:
-        fresh = file.place[_by_row(unseen, file)]
+        fresh = file.place[by_row(unseen, file.place)]
         if (np.diff(fresh) <= 0).any():  # there may be repeats
             fresh = pl.Series(fresh).unique(maintain_order=True).to_numpy()
         unseen[fresh] = False
@@ -218,7 +213,7 @@ def _overlap_warnings(files: Sequence[Placed], overlapping: Mask, labels: pl.Ser
     """Warn of a file that shares no feature, has contradicted rows, or is on another build."""
     warnings = []
     for file in files:
-        if not _by_row(overlapping, file).any():
+        if not by_row(overlapping, file.place).any():
             warnings.append(
                 f"{file.name}: none of its features is in another file. Check that the files name "
                 "their features alike, or choose the column of names with "
@@ -277,7 +272,7 @@ def _account(
     counts = {
         "rows": file.counts["rows"],
         "used": placed.count(Reason.USED),
-        "matched": int(np.count_nonzero(placed.used & _by_row(matched, placed))),
+        "matched": int(np.count_nonzero(placed.used & by_row(matched, placed.place))),
         "repeated": placed.count(Reason.REPEATED, Reason.COPY),
         "separated": len(placed.separated),
     }
