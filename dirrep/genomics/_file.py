@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from ..base._threads import ahead
 from ..base._types import Array
 from ..base._wording import listed, option, quoted
-from ..tables._cells import Mask, distinct, holds, matching, numbers, tidy
+from ..tables._cells import distinct, holds, matching, numbers, tidy
 from ..tables._errors import Notes, TableError
 from ..tables._roles import Roles, role_option, where_option
 from ..tables._routes import ROUTES
@@ -217,18 +218,19 @@ def _written_names(cells: pl.DataFrame, column: int | None) -> pl.Series:
     return cells["row"].clear(len(cells)) if column is None else cells[str(column)]
 
 
-def _repeated_headers(cells: pl.DataFrame, headers: list[str], numeric: int) -> Mask:
-    """Files are often joined with their headers, which is harmless only if those are the same."""
+def _repeated_headers(cells: pl.DataFrame, headers: list[str], numeric: int) -> NDArray[np.uint32]:
+    """The places of the rows that repeat the header, which is harmless only if it is the same."""
     text = cells[str(numeric)]
-    if text.dtype != pl.String or not (text >= "A").any():  # digits and signs come before letters
-        return np.zeros(len(cells), bool)
-    found = text.is_in([header for header in headers if header]).fill_null(False)
+    if text.dtype != pl.String or not (is_word := text >= "A").any():  # numbers sort before letters
+        return np.empty(0, np.uint32)
+    words = is_word.arg_true().to_numpy()
+    found = words[text[words].is_in(headers).to_numpy()]
     expected = [headers[int(name)] or None for name in cells.columns[1:]]
-    for number, *row in cells.filter(found).iter_rows():
+    for number, *row in map(cells.row, found.tolist()):
         mostly_headers = sum(cell in headers for cell in row) > len(row) / 2
         if mostly_headers and row != expected:
             raise TableError(f"row {number} is a header with other columns; split the file there")
-    return found.to_numpy()
+    return np.asarray(found)
 
 
 # One block

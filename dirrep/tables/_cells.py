@@ -292,7 +292,8 @@ def _parse(role: str, text: pl.Series, notation: Notation) -> tuple[Array, list[
     may_be_thousands = "," in notation.marks or (role in COUNTS and holds(text, r"\.").any())
     if cast.null_count() == text.null_count() and not may_be_thousands:
         return cast.to_numpy(), []
-    odd = ((cast.is_null() | may_be_thousands) & ~text.is_in(_USUAL_MISSING)).arg_true().to_numpy()
+    odd = (text.is_not_null() & (cast.is_null() | may_be_thousands)).arg_true().to_numpy()
+    odd = odd[~text[odd].is_in(_USUAL_MISSING).to_numpy()]
     if not odd.size:
         return cast.to_numpy(), []
     values, faults = cast.to_numpy(writable=True), []
