@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..tables._cells import Mask, holds
+from ..tables._cells import Mask, filled, holds
 from ._features import Reason, Reasons, leave_out
 from ._file import StudyFile, stacked
 from ._variants import (
@@ -184,7 +184,7 @@ class Catalogue:
             rows = _rows_of(self.table[locus].to_numpy() == 0, place)
             self._fill(locus, place[rows], table["locus"].gather(rows))
 
-        has_rsid = self.table["name"].str.starts_with("rs").fill_null(False).to_numpy()
+        has_rsid = filled(self.table["name"].str.starts_with("rs"), False)
         rows = _rows_of(~has_rsid, place)
         known, offered = self.table["name"].gather(place[rows]), table["name"].gather(rows)
         better = offered.is_not_null() & (known.is_null() | offered.str.starts_with("rs"))
@@ -350,7 +350,7 @@ def _confirm(
         for start in range(0, len(rows), _BLOCK):  # so that the names are not all held twice
             block = slice(start, start + _BLOCK)
             ours, theirs = table["name"][rows[block]], known["name"][features[block]]
-            differ[block] = (ours != theirs).fill_null(False).to_numpy()
+            differ[block] = filled(ours != theirs, False)
         # Two genes at one position are two features, and that is no fault of the files.
         genes = _goes_by_name(table).take(rows) & _goes_by_name(known).take(features)
         contradicted = differ & genes
@@ -372,7 +372,7 @@ def _confirm(
         theirs = known["symbol"].gather(features).str.extract_all(r"[\w.-]+")
         in_common = ours.list.set_intersection(theirs).list.len()
         checked |= in_common.is_not_null().to_numpy()
-        contradicted |= (in_common == 0).fill_null(False).to_numpy()
+        contradicted |= filled(in_common == 0, False)
     return checked, contradicted
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..base._threads import ahead
 from ..base._types import Array
 from ..base._wording import listed, option, quoted
-from ..tables._cells import distinct, holds, matching, numbers, tidy
+from ..tables._cells import distinct, filled, holds, matching, numbers, tidy
 from ..tables._errors import Notes, TableError
 from ..tables._roles import Roles, role_option, where_option
 from ..tables._routes import ROUTES
@@ -184,7 +184,7 @@ def select_rows(
     leave_out(reason, _repeated_headers(cells, list(file.grid.headers), numeric), Reason.HEADER)
     for code, (index, condition) in enumerate(wanted.items(), Reason.NOT_SELECTED):
         leave_out(reason, ~matching(cells[str(index)], condition.value).to_numpy(), code)
-    leave_out(reason, labels.is_in(_TOTALS).fill_null(False).to_numpy(), Reason.TOTALS)
+    leave_out(reason, filled(labels.is_in(_TOTALS), False), Reason.TOTALS)
     if not reason.any():
         return cells, dropped_lines([])
     texts = [condition.text for condition in wanted.values()]

@@ -394,7 +394,7 @@ def _differs(z: Array, p: Reading) -> Mask:
         differs = _is_too_exact(pvalue, -pvalue * np.expm1(-least))
 
     rows = np.flatnonzero(~differs)
-    rest = replace(column, text=column.text.gather(rows), value=column.value[rows])
+    rest = replace(column, text=column.text[rows], value=column.value[rows])
     log_p = log_two_sided(z[rows])
     if logged:
         differs[rows] = np.abs(log_p / np.log(10) + rest.value) > rest.slack + _NOISE / np.log(10)

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..tables._cells import Mask, holds
+from ..tables._cells import Mask, filled, holds
 from ..tables._layouts import MISSING
 
 Codes = NDArray[np.int32]
@@ -165,14 +165,14 @@ def coded(text: pl.Series, code: Callable[[str], int]) -> Codes:
     """
     text = text.cast(pl.String)
     # A cell that is not exactly one byte long becomes 0 here.
-    letters = text.cast(pl.Binary).bin.reinterpret(dtype=pl.UInt8).fill_null(0).to_numpy()
+    letters = filled(text.cast(pl.Binary).bin.reinterpret(dtype=pl.UInt8), 0)
     lookup = np.zeros(256, np.int32)
     for letter in np.flatnonzero(np.bincount(letters)):
         lookup[letter] = code(chr(letter) if letter else "")
     codes = lookup.take(letters)
     longer = np.flatnonzero(letters == 0)
     if longer.size:
-        rest = text.gather(longer).fill_null("")
+        rest = text[longer].fill_null("")
         kinds = rest.unique(maintain_order=True)
         places = rest.cast(pl.Enum(kinds)).to_physical().to_numpy()
         codes[longer] = np.fromiter(map(code, kinds), np.int32).take(places)
@@ -187,7 +187,7 @@ def loci(chromosome: pl.Series, position: pl.Series, book: Codebook) -> Loci:
     whole = position.cast(pl.Int64, strict=False)
     if whole.null_count() > position.null_count():  # R writes 1e+05
         whole = position.cast(pl.Float64, strict=False).cast(pl.Int64, strict=False)
-    positions = whole.fill_null(0).to_numpy()
+    positions = filled(whole, 0)
     runs = chromosome.rle().struct  # the rows of a chromosome mostly stand together
     codes = np.repeat(coded(runs["value"], book.chromosome), runs["len"].to_numpy())
     known = (codes > 0) & (positions > 0) & (positions < 2**_POSITION_BITS)

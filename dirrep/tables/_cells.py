@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -102,9 +102,18 @@ def present(text: pl.Series) -> pl.Series:
     )
 
 
+def filled(column: pl.Series, value: int) -> NDArray[Any]:
+    """The column as an array, with a value in place of each null.
+
+    >>> filled(pl.Series([3, None]), 0).tolist()
+    [3, 0]
+    """
+    return (column.fill_null(value) if column.has_nulls() else column).to_numpy()
+
+
 def holds(text: pl.Series, pattern: str) -> Mask:
     """Which cells contain a match of the regular expression."""
-    return text.str.contains(pattern).fill_null(False).to_numpy()
+    return filled(text.str.contains(pattern), False)
 
 
 def distinct(text: pl.Series, most: int = 5) -> str:

@@ -114,7 +114,7 @@ def _if_all_regular(
     if cells[str(width - 1)].count() < lines:
         return None
     request.check(len(cells), width)
-    return cells.select(map(str, columns))
+    return cells[[str(index) for index in columns]]
 
 
 def parse_in_bulk(
