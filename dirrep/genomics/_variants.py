@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..tables._cells import Mask, filled, holds
+from ..tables._cells import Mask, any_rows, filled, holds
 from ..tables._layouts import MISSING
 
 Codes = NDArray[np.int32]
@@ -33,7 +33,7 @@ _REAL_ALLELE = r"^(.?|[ACGTN,]+|[<!].*)$"
 _ACCESSION = r"^(ENS[A-Z]*|rs|cg|ILMN_)\d|_at$"
 _NO_SYMBOL = r"^(ENS[A-Z]*\d|[^A-Z])|\w \w"  # an Ensembl identifier, a number or a description
 
-#: The alleles with fixed codes. The order of the bases is what ``complement`` relies on.
+#: The alleles with fixed codes. ``complement`` and ``_relate_indels`` rely on their order.
 _ALLELES = "A", "C", "G", "T", "I", "D", "-", ""
 _A, _C, _G, _T, INSERTION, DELETION, GAP, UNKNOWN = range(len(_ALLELES))
 _SPELLINGS = {"1": "A", "2": "C", "3": "G", "4": "T", "INS": "I", "DEL": "D", "0": ""}
@@ -123,7 +123,9 @@ class Codebook:
 
     def allele(self, text: str, *, turned: bool = False) -> int:
         """The code of an allele; with ``turned``, the code that it has on the other strand."""
-        name = re.sub(r"^([ID])\d+$", r"\1", text.upper().removesuffix(".0"))
+        name = text.upper().removesuffix(".0")
+        if name[1:].isdecimal() and name[0] in "ID":  # a length, as in I2, is passed over
+            name = name[0]
         name = "" if name in _ABSENT else _SPELLINGS.get(name, name)
         if turned and not name.strip("ACGT"):
             name = name[::-1].translate(str.maketrans("ACGT", "TGCA"))
@@ -373,8 +375,8 @@ def _relate_indels(ours: Alleles, theirs: Alleles, lengths: Codes, relation: Rel
     their_growth = np.sign(lengths[theirs.effect] - lengths[theirs.other])
     same_letters = rank == _SAME_LETTERS
 
-    all_four = [ours.effect, ours.other, theirs.effect, theirs.other]
-    symbolic = np.isin(all_four, (INSERTION, DELETION, GAP), kind="table").any(axis=0)
+    all_four = ours.effect, ours.other, theirs.effect, theirs.other
+    symbolic = any_rows((codes >= INSERTION) & (codes <= GAP) for codes in all_four)
     by_length = symbolic & (rank == NO_MATCH) & (our_growth != 0) & (their_growth != 0)
     rank[by_length] = _INDEL_BY_LENGTH
     swapped |= by_length & (our_growth != their_growth)
