@@ -113,7 +113,7 @@ def read_file(file: Opened, roles: Roles, book: Codebook) -> tuple[pl.DataFrame,
 
 def stacked(tables: list[pl.DataFrame]) -> pl.DataFrame:
     """The tables as one. The list is emptied, so that only one column at a time is held twice."""
-    parts = pl.concat(tables, how="diagonal", rechunk=False)
+    parts = pl.concat(tables, how="diagonal_relaxed", rechunk=False)
     tables.clear()
     return pl.DataFrame([parts.drop_in_place(name).rechunk() for name in parts.columns])
 

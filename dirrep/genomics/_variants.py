@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from ..tables._cells import Mask, any_rows, filled, holds
 from ..tables._layouts import MISSING
 
-Codes = NDArray[np.int32]
+#: A table holds its alleles' codes in the smallest type that fits, which is often one byte.
+Codes = NDArray[np.signedinteger]
 #: A locus is a chromosome's code and a position in one number. It is 0 if either is unknown.
 Loci = NDArray[np.int64]
 
@@ -315,6 +316,8 @@ def read_alleles(
         for alleles in effect, other:
             written = book.allele_names(alleles[minus])
             alleles[minus] = coded(written, lambda name: book.allele(name, turned=True))
+    smallest = np.min_scalar_type(-1 - int(max(effect.max(), other.max())))  # a type with a sign
+    effect, other = effect.astype(smallest), other.astype(smallest)
     return Alleles(effect, other, side.astype(np.int8), frequency.astype(np.float32))
 
 
