@@ -27,6 +27,7 @@ from ._variants import (
     UNKNOWN,
     Alleles,
     Codes,
+    Loci,
     Relation,
     chromosome_of,
     labels_of,
@@ -257,23 +258,28 @@ def _leave_out_repeats(table: pl.DataFrame, valid: Mask, reason: Reasons) -> Pla
 
     If the rows agree, the first is used and the others are copies. If they differ, none is used.
     """
-    by_position = np.zeros(len(table), bool)
+    by_position = crowded = np.zeros(len(table), bool)
     if "locus" in table:
         by_position = (table["locus"].to_numpy() != 0) & ~_goes_by_name(table)
+        crowded = _are_repeated(table["locus"].to_numpy())
 
     leader = np.arange(len(table), dtype=np.int32)
-    for key, among in ("locus", valid & by_position), ("name", valid & ~by_position):
+    for key, among in ("locus", valid & by_position & crowded), ("name", valid & ~by_position):
         if np.count_nonzero(among) < 2:
             continue
-        keys = _keys(table, key, "index", among)
-        if key == "locus" and (np.diff(keys[key].to_numpy()) > 0).all():
-            continue  # rising positions cannot repeat, and this test is quick
-        keys = keys.filter(pl.col(key).is_duplicated())
+        keys = _keys(table, key, "index", among).filter(pl.col(key).is_duplicated())
         rows = keys["index"].to_numpy()
         leader[rows], differ = _compare_repeats(table, keys)
         leave_out(reason, rows[differ], Reason.REPEATED)
         leave_out(reason, rows[leader[rows] != rows], Reason.COPY)
     return leader
+
+
+def _are_repeated(loci: Loci) -> Mask:
+    """Which loci occur several times. Sorting finds them in far less memory than hashing."""
+    ordered = loci if (loci[1:] >= loci[:-1]).all() else np.sort(loci)
+    repeated = pl.Series(ordered[1:][ordered[1:] == ordered[:-1]])
+    return pl.Series(loci).is_in(repeated.implode()).to_numpy()
 
 
 def _compare_repeats(table: pl.DataFrame, keys: pl.DataFrame) -> tuple[Places, Mask]:
