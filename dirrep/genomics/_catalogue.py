@@ -35,7 +35,7 @@ from ._variants import (
 )
 
 #: Indices of rows, in a file's table or in the catalogue.
-Places = NDArray[np.int32]
+Places = NDArray[np.integer]
 #: As an index this is the last element, so an array by feature can have a spare one for such rows.
 NO_PLACE = -1
 
@@ -415,12 +415,12 @@ def _pairs(
 ) -> tuple[Places, Places]:
     """The indices of every pair of a row and a known feature with the same key."""
     by_position = key.startswith("locus")
+    if by_position and "gene" not in table:
+        return _pairs_by_search(table["locus"].to_numpy(), among, known[key].to_numpy())
     ours = _keys(table, "locus" if by_position else "name", "ours", among)
     theirs = _keys(known, key if by_position else "name", "theirs")
     if key == "label":
         ours, theirs = _with_listed_rsids(ours, table), _with_listed_rsids(theirs, known)
-    if by_position and "gene" not in table and len(theirs):
-        return _pairs_by_search(ours, theirs)
     if not by_position and "effect" in table:
         ours = ours.filter(pl.len().over(ours.columns[1:]) <= _MOST_ROWS_PER_NAME)
     if _FAR_FEWER * len(ours) < len(theirs):  # a few rows that their positions did not place
@@ -428,7 +428,7 @@ def _pairs(
     found = ours.join(theirs, left_on=ours.columns[1:], right_on=theirs.columns[1:])
     if key == "label":
         found = found.unique(["ours", "theirs"])
-    return found["ours"].to_numpy().view(np.int32), found["theirs"].to_numpy().view(np.int32)
+    return found["ours"].to_numpy(), found["theirs"].to_numpy()
 
 
 def _with_listed_rsids(keys: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
@@ -439,22 +439,21 @@ def _with_listed_rsids(keys: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([keys, further])
 
 
-def _pairs_by_search(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[Places, Places]:
+def _pairs_by_search(ours: Loci, among: Mask, theirs: Loci) -> tuple[Places, Places]:
     """Files are mostly in order of position, so this is several times as fast as a join."""
-    all_rows, our_loci = ours["ours"].to_numpy(), ours.to_series(1).to_numpy()
-    features, loci = theirs["theirs"].to_numpy(), theirs.to_series(1).to_numpy()
-    if (loci[1:] < loci[:-1]).any():
-        order = np.argsort(loci, kind="stable")
-        loci, features = loci[order], features[order]
-    found_rows, found_features = [all_rows[:0]], [features[:0]]
-    for start in range(0, len(all_rows), _BLOCK):
-        block = slice(start, start + _BLOCK)
-        rows, sought = all_rows[block], our_loci[block]
-        at = pl.Series(loci).search_sorted(pl.Series(sought)).to_numpy()  # faster than NumPy's
+    order = np.argsort(theirs, kind="stable")
+    loci = theirs[order]
+    sought = among & (ours != 0)
+    found_rows, found_features = [np.empty(0, np.intp)], [np.empty(0, np.intp)]
+    for start in range(0, len(ours), _BLOCK):
+        rows = start + np.flatnonzero(sought[start : start + _BLOCK])
+        first = pl.Series(loci).search_sorted(pl.Series(ours[rows]))  # faster than NumPy's
+        at = first.to_numpy().astype(np.intp)
         while rows.size:  # once for each variant that a site has
-            equal = (at < len(loci)) & (loci.take(at, mode="clip") == sought)
-            rows, sought, at = rows[equal], sought[equal], at[equal]
+            equal = (at < len(loci)) & (loci.take(at, mode="clip") == ours[rows])
+            rows, at = rows[equal], at[equal]
             found_rows.append(rows)
-            found_features.append(features.take(at))
+            found_features.append(order[at])
             at += 1
-    return np.concatenate(found_rows).view(np.int32), np.concatenate(found_features).view(np.int32)
+    del order, loci  # before the pairs are held twice
+    return np.concatenate(found_rows), np.concatenate(found_features)
