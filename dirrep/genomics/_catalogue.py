@@ -153,18 +153,21 @@ class Catalogue:
         position of another, speaks against it. Where the rsIDs do not decide, it is the build that
         has most of the file's positions.
         """
-        has_rsid = pl.col("name").str.starts_with("rs")
+        has_rsid, is_placed = pl.col("name").str.starts_with("rs"), pl.col("locus") != 0
         sample = table.select("name", "locus").gather_every(1 + len(table) // _COMPARED_RSIDS)
-        sample = sample.filter(has_rsid, pl.col("locus") != 0)
-        in_sample = pl.any_horizontal(pl.col(each.name).is_in(each.implode()) for each in sample)
+        sample = sample.filter(has_rsid, is_placed)
+        has_sampled_name = pl.col("name").is_in(sample["name"].implode())
+        at_sampled_locus = pl.col("locus").is_in(sample["locus"].implode())
         overlaps: dict[int, int] = {}
         clearly_new = False
         for build in range(self.builds):
             known = self.table.select("name", locus=f"locus{build}")
-            near = known.filter(pl.col("locus") != 0, in_sample)
-            same_name = sample.join(near, "name", "semi")
-            same_position = sample.join(near.filter(has_rsid), "locus", "semi")
-            agreeing = len(same_name.join(near, ["locus", "name"], "semi"))
+            near = known.filter(at_sampled_locus).filter(has_rsid)
+            agreeing = len(sample.join(near, ["locus", "name"], "semi"))
+            if agreeing > len(sample) / 2:  # the others cannot outvote them
+                return build, False
+            same_position = sample.join(near, "locus", "semi")
+            same_name = sample.join(known.filter(is_placed, has_sampled_name), "name", "semi")
             against = pl.concat([same_name, same_position]).n_unique() - agreeing
             if agreeing > against or (not against and self.builds == 1):
                 return build, False
@@ -183,6 +186,7 @@ class Catalogue:
         place = matches.place
         if locus:
             rows = _rows_of(self.table[locus].to_numpy() == 0, place)
+            rows = rows[table["locus"].to_numpy()[rows] != 0]
             self._fill(locus, place[rows], table["locus"].gather(rows))
 
         has_rsid = filled(self.table["name"].str.starts_with("rs"), False)
