@@ -13,11 +13,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..base._threads import in_threads
 from ..base._types import Array
 from ..base._wording import option
 from ..tables._cells import Mask
 from ..tables._roles import Roles, role_option
-from ._catalogue import Placed
+from ._catalogue import Placed, by_row
 from ._checks import SAMPLED, strong_z
 from ._columns import is_open
 from ._features import Reason, leave_out
@@ -47,20 +48,6 @@ class Reference(NamedTuple):
     swapped: Mask
     turned: Mask
     frequency: NDArray[np.float32]
-
-    @classmethod
-    def empty(cls, features: int) -> "Reference":
-        owner = np.full(features, _NO_OWNER, np.int16)
-        swapped, turned = np.zeros((2, features), bool)
-        return cls(owner, swapped, turned, np.zeros(features, np.float32))
-
-    def adopt(self, number: int, file: Placed, rows: NDArray[np.intp]) -> None:
-        """Make these rows of a file the reference for their features."""
-        features = file.place[rows]
-        self.owner[features] = number
-        self.swapped[features] = file.swapped[rows]
-        self.turned[features] = file.turned[rows]
-        self.frequency[features] = file.frequency[rows]
 
 
 class Aligned(NamedTuple):
@@ -101,14 +88,15 @@ def align(files: Sequence[Placed], variants: Alleles, shared: Mask, same_strand:
 
     one_strand = _report_one_strand(files) | same_strand
     palindromic, shows_strand = variants.palindromic & shared, variants.shows_strand
-    reference = Reference.empty(len(shared))
-    aligned = []
-    for number, file in enumerate(files):
+    reference = _choose_references(files, one_strand, palindromic)
+
+    def to_reference(number: int) -> Aligned:
         flipped, other_strand = _align_file(
-            number, file, reference, one_strand[number], palindromic, shows_strand
+            number, files[number], reference, one_strand[number], palindromic, shows_strand
         )
-        aligned.append(Aligned(flipped, other_strand, number in minor))
-    return Alignment(reference, aligned, frequencies, verdicts)
+        return Aligned(flipped, other_strand, number in minor)
+
+    return Alignment(reference, in_threads(to_reference, range(len(files))), frequencies, verdicts)
 
 
 # What the files say of each other
@@ -180,6 +168,28 @@ def _is_clear(frequency: NDArray[np.floating]) -> Mask:
     return np.asarray((frequency < 0.5 - CLEAR_MARGIN) | (frequency > 0.5 + CLEAR_MARGIN))
 
 
+def _choose_references(files: Sequence[Placed], one_strand: Mask, palindromic: Mask) -> Reference:
+    """Each variant takes the alleles of the first file that has it, and whose strand can be told.
+
+    The palindromic rows that are passed over are left out.
+    """
+    owner = np.full(len(palindromic), _NO_OWNER, np.int16)
+    swapped, turned = np.zeros((2, len(owner)), bool)
+    frequency = np.zeros(len(owner), np.float32)
+    for number, file in enumerate(files):
+        rows = np.flatnonzero(file.used & by_row(owner == _NO_OWNER, file.place))
+        has_partner = np.count_nonzero(one_strand[number]) > 1  # the file itself is one of them
+        settled = has_partner | _is_clear(file.frequency[rows]) | ~palindromic[file.place[rows]]
+        leave_out(file.reason, rows[~settled], Reason.UNCLEAR_STRAND)
+        rows = rows[settled]
+        features = file.place[rows].astype(np.intp)
+        owner[features] = number
+        swapped[features] = file.swapped[rows]
+        turned[features] = file.turned[rows]
+        frequency[features] = file.frequency[rows]
+    return Reference(owner, swapped, turned, frequency)
+
+
 def _align_file(
     number: int,
     file: Placed,
@@ -188,17 +198,19 @@ def _align_file(
     palindromic: Mask,
     shows_strand: Mask,
 ) -> tuple[Mask, Mask]:
-    """Align one file to those before it, and make it the reference for its other variants.
+    """Align one file to the references, and leave out the palindromic rows that nothing settles.
 
     ``one_strand`` marks the files that are known to report the same strand as this one.
     Returns the rows that are flipped, and those that are on the other strand.
     """
     place = file.place.astype(np.intp)  # NumPy would convert it anew for each look-up
     owner = reference.owner[place]
-    palindromes = np.flatnonzero(file.used & palindromic[place])
-    unclear, by_frequency = _sort_palindromes(file, palindromes, reference, one_strand)
-    leave_out(file.reason, unclear, Reason.UNCLEAR_STRAND)
-    reference.adopt(number, file, np.flatnonzero(file.used & (owner == _NO_OWNER)))
+    follows = file.used & (owner != number)
+    palindromes = np.flatnonzero(follows & palindromic[place])
+    rows = palindromes[~one_strand[owner[palindromes]]]  # their letters do not settle these
+    clear = _is_clear(file.frequency[rows]) & _is_clear(reference.frequency[place[rows]])
+    leave_out(file.reason, rows[~clear], Reason.UNCLEAR_STRAND)
+    by_frequency = rows[clear]
 
     flipped = file.swapped != reference.swapped[place]
     other_strand = file.turned != reference.turned[place]
@@ -208,26 +220,10 @@ def _align_file(
     other_strand[by_frequency] = opposite != flipped[by_frequency]
     flipped[by_frequency] = opposite
 
-    evidence = file.used & (owner != _NO_OWNER) & shows_strand[place]
+    evidence = follows & shows_strand[place]
     contradicted = _on_unused_strand(by_frequency, evidence, other_strand, owner, len(one_strand))
     leave_out(file.reason, contradicted, Reason.CONTRADICTED_STRAND)
     return flipped & file.used, other_strand & file.used
-
-
-def _sort_palindromes(
-    file: Placed, rows: NDArray[np.intp], reference: Reference, one_strand: Mask
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Of these palindromic rows, those that nothing settles, and those to align by frequency.
-
-    The rest are aligned by their letters, or are the first of their variant.
-    """
-    features = file.place[rows]
-    owner = reference.owner[features]
-    is_first = owner == _NO_OWNER
-    has_partner = np.count_nonzero(one_strand) > 1  # the file itself is one of them
-    by_letters = np.where(is_first, has_partner, one_strand[owner])
-    clear = _is_clear(file.frequency[rows]) & (is_first | _is_clear(reference.frequency[features]))
-    return rows[~by_letters & ~clear], rows[~by_letters & clear & ~is_first]
 
 
 def _on_unused_strand(
@@ -277,9 +273,10 @@ def _sampled_frequencies(files: Sequence[Placed], variants: Alleles) -> Array:
     palindromic = variants.palindromic[::step]
     sample = np.full((len(files), len(palindromic)), np.nan)
     for values, file in zip(sample, files, strict=True):
-        rows = np.flatnonzero(file.used & (file.place % step == 0))
+        steps = file.place // step  # NumPy divides several times as fast as it takes a remainder
+        rows = np.flatnonzero(file.used & (steps * step == file.place))
         frequency = file.frequency[rows]
-        values[file.place[rows] // step] = np.where(file.swapped[rows], 1 - frequency, frequency)
+        values[steps[rows]] = np.where(file.swapped[rows], 1 - frequency, frequency)
     return sample[:, ~palindromic]
 
 
