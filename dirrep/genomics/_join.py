@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from ..base._types import Array
 from ..base._wording import cli_or_python, counted, listed, quoted
@@ -39,9 +40,10 @@ def join(
 ) -> Features:
     """The features of the catalogue, with each file's z-scores for the same allele."""
     names, count = tuple(file.name for file in files), len(catalogue)
-    shared = _in_several(files, count, Reason.USED)
+    used_in = _files_with(Reason.USED, files, count)
+    shared = used_in > 1
     kept = _leave_out_lone_alleles(files, shared)
-    overlapping = _in_several(files, count, Reason.USED, Reason.REPEATED)
+    overlapping = kept * used_in + _files_with(Reason.REPEATED, files, count) > 1
     alignment = None
     if "effect" in catalogue:
         alignment = align(files, Alleles.of(catalogue), shared, same_strand)
@@ -79,15 +81,14 @@ def join(
 # The matrix
 
 
-def _in_several(files: Sequence[Placed], features: int, *reasons: Reason) -> Mask:
-    """The features for which several files have a row with one of these reasons."""
+def _files_with(reason: Reason, files: Sequence[Placed], features: int) -> NDArray[np.uint16]:
+    """For each feature, the number of files that have a row with this reason."""
     count = np.zeros(features, np.uint16)
     for file in files:
         there = np.zeros(features + 1, bool)  # the last is for NO_PLACE
-        for reason in reasons:
-            there[file.place[file.reason == reason.value]] = True
+        there[file.place[file.reason == reason.value]] = True
         count += there[:-1]
-    return count > 1
+    return count
 
 
 def _leave_out_lone_alleles(files: Sequence[Placed], shared: Mask) -> Mask:
