@@ -19,7 +19,7 @@ from .._errors import Notes, TableError
 from ._grid import MAX_COLUMNS
 
 MEGABYTE = 2**20
-CHUNK = 4 * MEGABYTE  # This is enough for Polars to work at full speed, and it limits a line.
+CHUNK = 8 * MEGABYTE  # More would save little time and cost much memory. It also limits a line.
 _HEAD_BYTES = 4096  # The kind of a file, and its encoding, are told from this many bytes.
 _MAX_EXPANSION = 100  # Real tables shrink about tenfold at best, so a larger ratio is refused.
 _HARMLESS_BYTES = 64 * MEGABYTE  # Any file may unpack to this size, whatever the ratio.
@@ -51,7 +51,7 @@ def unpacked_limit(packed: int, limit: int) -> int:
 
 def _reads(stream: IO[Any]) -> Iterator[Any]:
     """The first chunks are small, since many files may wait with only their first rows seen."""
-    for size in chain([CHUNK // 32] * 4, repeat(CHUNK)):
+    for size in chain([CHUNK // 32, CHUNK // 8], repeat(CHUNK)):
         chunk = stream.read(size)
         if not chunk:
             return
