@@ -1,7 +1,7 @@
 """Read one study's file, block by block, into a compact table, and account for every row."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -59,8 +59,8 @@ class StudyFile:
 
 
 @dataclass
-class _Blocks:
-    """What the blocks of a file have given so far."""
+class Blocks:
+    """What the blocks of a file have given."""
 
     tables: list[pl.DataFrame] = field(default_factory=list)
     dropped: list[pl.DataFrame] = field(default_factory=list)
@@ -68,14 +68,30 @@ class _Blocks:
     first_fault: str = ""
 
 
-def read_file(file: Opened, roles: Roles, book: Codebook) -> tuple[pl.DataFrame, StudyFile]:
+def read_blocks(file: Opened, roles: Roles, book: Codebook) -> tuple[Plan, Blocks]:
+    """Go through the file. Its first selected rows settle how the z-scores are worked out."""
+    blocks, reading = Blocks(), None
+    # With ``ahead``, a second core parses the next block while this one is scored.
+    for cells, dropped in ahead(_selected_blocks(file, roles)):
+        blocks.counts["rows"] += len(cells) + len(dropped)
+        blocks.dropped.append(dropped)
+        if not cells.is_empty():
+            reading = reading or plan(file.study, roles, cells.head(_PLANNING_ROWS), file.notes)
+            _add_block(blocks, cells, reading, book, reverse=file.study.reverse)
+    if reading is None:
+        raise nothing_selected(file)
+    return reading, blocks
+
+
+def assemble(
+    file: Opened, reading: Plan, blocks: Blocks, book: Codebook
+) -> tuple[pl.DataFrame, StudyFile]:
     """A table of the rows that name a feature, and what there is to tell of the file.
 
     The table has "row", "z" (NaN if there is none), "reason" and "name". Where the file gives them,
     it also has "label" (the name as written), "locus", "gene", "symbol", "mask" and ``Alleles``.
     """
-    grid, notes = file.grid, file.notes
-    reading, blocks = _read_blocks(file, roles, book)
+    grid, notes, roles = file.grid, file.notes, reading.roles
     table = stacked(blocks.tables)
     blocks.dropped.append(dropped_rows(table["row"], labels_of(table), table["reason"].to_numpy()))
     if (nameless := table["reason"] == Reason.NO_NAME).any():
@@ -118,34 +134,6 @@ def stacked(tables: list[pl.DataFrame]) -> pl.DataFrame:
     return pl.DataFrame([parts.drop_in_place(name).rechunk() for name in parts.columns])
 
 
-def _read_blocks(file: Opened, roles: Roles, book: Codebook) -> tuple[Plan, _Blocks]:
-    """Go through the file. Its first selected rows settle how the z-scores are worked out."""
-    grid, columns = file.grid, roles.columns
-    numeric = next(columns[role] for role in _EFFECTS if role in columns)
-    wanted = conditions(file, columns.get("test"))
-    needed = sorted({*columns.values(), *wanted})
-    blocks, tests = _Blocks(), pl.Series(dtype=pl.String)
-    reading = None
-    # With ``ahead``, a second core parses the next block while this one is scored.
-    for cells in ahead(grid.blocks(needed)):
-        blocks.counts["rows"] += len(cells)
-        cells, dropped = select_rows(file, cells, columns.get("feature"), numeric, wanted)
-        blocks.dropped.append(dropped)
-        if cells.is_empty():
-            continue
-        if reading is None:
-            reading = plan(file.study, roles, cells.head(_PLANNING_ROWS), file.notes)
-        if "test" in columns and columns["test"] not in wanted:
-            tests.append(cells[str(columns["test"])].cast(pl.String).drop_nulls())
-            tests = tests.unique(maintain_order=True)
-            if len(tests) > 1:
-                raise TableError(choose_one(file, pl.DataFrame({str(columns["test"]): tests})))
-        _add_block(blocks, cells, reading, book, reverse=file.study.reverse)
-    if reading is None:
-        raise nothing_selected(file)
-    return reading, blocks
-
-
 # Which rows belong to the analysis
 
 
@@ -166,6 +154,22 @@ def conditions(file: Opened, test: int | None) -> dict[int, Condition]:
     if test is not None and test not in wanted and (tidy(grid.sample[str(test)]) == "add").any():
         wanted[test] = Condition("ADD", "not the additive test (ADD)")
     return wanted
+
+
+def _selected_blocks(file: Opened, roles: Roles) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+    """``select_rows`` for each block. Stop if the selected rows are of several tests."""
+    columns = roles.columns
+    numeric = next(columns[role] for role in _EFFECTS if role in columns)
+    wanted = conditions(file, columns.get("test"))
+    tests = pl.Series(dtype=pl.String)
+    for block in file.grid.blocks(sorted({*columns.values(), *wanted})):
+        cells, dropped = select_rows(file, block, columns.get("feature"), numeric, wanted)
+        if "test" in columns and columns["test"] not in wanted:
+            tests.append(cells[str(columns["test"])].cast(pl.String).drop_nulls())
+            tests = tests.unique(maintain_order=True)
+            if len(tests) > 1:
+                raise TableError(choose_one(file, pl.DataFrame({str(columns["test"]): tests})))
+        yield cells, dropped
 
 
 def select_rows(
@@ -237,7 +241,7 @@ def _repeated_headers(cells: pl.DataFrame, headers: list[str], numeric: int) -> 
 
 
 def _add_block(
-    blocks: _Blocks, cells: pl.DataFrame, reading: Plan, book: Codebook, *, reverse: bool
+    blocks: Blocks, cells: pl.DataFrame, reading: Plan, book: Codebook, *, reverse: bool
 ) -> None:
     """Score the selected rows. Those without a z-score stay, so that their features are listed."""
     found = scores(reading, cells)

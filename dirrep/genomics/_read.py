@@ -22,9 +22,10 @@ from ..tables.files import MEGABYTE, Grid, Request, Source, open_grid, source_na
 from ._catalogue import Catalogue, Placed
 from ._columns import Opened, Settings, Study, are_whole, are_words, open_study, study_roles
 from ._features import Features, Reason
-from ._file import StudyFile, choose_one, read_file
+from ._file import Blocks, assemble, choose_one, read_blocks
 from ._join import join
 from ._matrix import read_matrix
+from ._scores import Plan
 from ._variants import Codebook, comparable, names
 
 FEATURE_ROLES = (
@@ -340,9 +341,9 @@ def _read_and_place(
 ) -> tuple[list[Placed], pl.DataFrame]:
     """Each file's placed rows, in the user's order of the files; and the catalogue's table."""
 
-    def read(number: int) -> tuple[pl.DataFrame, StudyFile]:
+    def read(number: int) -> tuple[Plan, Blocks]:
         with naming(files[number].study.name):
-            return read_file(files[number], roles[number], book)
+            return read_blocks(files[number], roles[number], book)
 
     order = sorted(range(len(files)), key=lambda number: _reading_order(roles[number]))
     catalogue = Catalogue()
@@ -350,10 +351,9 @@ def _read_and_place(
     paired = all("gene" in each.columns for each in roles)
     genes: set[str] = set()
     # With ``ahead``, a second core reads the next file while this one is placed.
-    tables = ahead(map(read, order))
-    for number in order:
-        table, file = next(tables)
-        with naming(file.study.name):
+    for number, (reading, blocks) in zip(order, ahead(map(read, order)), strict=True):
+        with naming(files[number].study.name):
+            table, file = assemble(files[number], reading, blocks, book)
             if "gene" in table and not paired:
                 genes.update(table.drop_in_place("gene").unique())
                 if len(genes) > 1:
