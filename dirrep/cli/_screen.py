@@ -27,7 +27,12 @@ from ._options import (
 )
 
 _MOST_CORES_FOR_ONE_POOL = 4  # with more, the threads would queue for the one pool of memory
-_M_ARENA_MAX = -8  # glibc's number for the setting that limits its pools
+#: The settings of glibc's allocator, which NumPy uses, by their numbers in ``mallopt``.
+_GLIBC = {
+    -8: 1,  # M_ARENA_MAX: there is one pool,
+    -3: 30_000_000,  # M_MMAP_THRESHOLD: which also serves arrays of up to this many bytes,
+    -1: 64_000_000,  # M_TRIM_THRESHOLD: and keeps this many for the next ones.
+}
 _JEMALLOC = "_RJEM_MALLOC_CONF"  # the variable with the settings of Polars' allocator
 _ONE_POOL = "narenas:1,dirty_decay_ms:100,muzzy_decay_ms:0"  # and unused pages go back soon
 _PROGRESS = "{desc} {bar} {n}/{total} steps, {elapsed}"
@@ -93,7 +98,8 @@ def _share_memory() -> None:
         os.environ[_JEMALLOC] = f"{inherited},{_ONE_POOL}".lstrip(",")
     if sys.platform == "linux":
         with suppress(AttributeError):  # not every C library has mallopt
-            CDLL(None).mallopt(_M_ARENA_MAX, 1)  # for NumPy
+            for setting, value in _GLIBC.items():
+                CDLL(None).mallopt(setting, value)
 
 
 def _reader_options(args: Namespace) -> dict[str, Any]:
