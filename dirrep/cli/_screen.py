@@ -1,5 +1,7 @@
 """``dirrep screen``."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -131,8 +133,12 @@ def _checked_outputs(args: Namespace, files: Sequence[str | Path]) -> list[Path]
 
 
 def _screen(args: Namespace) -> int:
-    if args.owns_process and (os.cpu_count() or 1) <= _MOST_CORES_FOR_ONE_POOL:
-        _share_memory()  # before the imports below, which load Polars
+    if args.owns_process:
+        # A screen makes few cycles, and the search for them only takes time, mostly at the exit.
+        gc.disable()
+        atexit.register(gc.freeze)
+        if (os.cpu_count() or 1) <= _MOST_CORES_FOR_ONE_POOL:
+            _share_memory()  # before the imports below, which load Polars
 
     from tqdm import tqdm
 
