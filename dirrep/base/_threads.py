@@ -36,6 +36,17 @@ def in_threads(
         return list(pool.map(lambda item: context.copy().run(work, item), items))
 
 
+def both(first: Callable[[], _Item], second: Callable[[], _Value]) -> tuple[_Item, _Value]:
+    """Do two independent jobs at once.
+
+    >>> both(lambda: 6 * 7, lambda: "text")
+    (42, 'text')
+    """
+    with ThreadPoolExecutor(1) as worker:
+        coming = worker.submit(copy_context().run, second)
+        return first(), coming.result()
+
+
 def ahead(items: Iterator[_Item]) -> Iterator[_Item]:
     """The same items. A thread prepares the next while the caller works on this one.
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ..base._threads import both
 from ..base._types import Array
 from ..base._wording import cli_or_python, counted, listed, quoted
 from ..tables._cells import Mask, distinct
@@ -47,14 +49,19 @@ def join(
     alignment = None
     if "effect" in catalogue:
         alignment = align(files, Alleles.of(catalogue), shared, same_strand)
-    z = _z_matrix(files, alignment, count)
-    described = _describe(catalogue, files, alignment, book)
+    z, described = both(
+        partial(_z_matrix, files, alignment, count),
+        partial(_describe, catalogue, files, alignment, book),
+    )
     labels = described["labels"]
 
     _check_contradictions(files, overlapping, labels)
     _check_overlap(files, overlapping, labels)
-    checks = run_checks(names, z, alignment.frequencies if alignment else None, described)
-    accounts, file_warnings = _accounts(files, alignment, z, labels, same_strand)
+    checks, accounted = both(
+        partial(run_checks, names, z, alignment.frequencies if alignment else None, described),
+        partial(_accounts, files, alignment, z, labels, same_strand),
+    )
+    accounts, file_warnings = accounted
     warnings = (
         *_overlap_warnings(files, overlapping, labels),
         *file_warnings,
