@@ -362,7 +362,8 @@ def _confirm(
             ours, theirs = table["name"][rows[block]], known["name"][features[block]]
             differ[block] = filled(ours != theirs, False)
         # Two genes at one position are two features, and that is no fault of the files.
-        genes = _goes_by_name(table).take(rows) & _goes_by_name(known).take(features)
+        genes = _goes_by_name(table).take(rows)
+        genes[genes] = _goes_by_name(known).take(features[genes])
         contradicted = differ & genes
         doubtful = np.flatnonzero(differ & ~genes)
         ours, theirs = table["name"][rows[doubtful]], known["name"][features[doubtful]]
@@ -407,7 +408,10 @@ def _unique_best(ours: Places, theirs: Places, rank: NDArray[np.int8]) -> Mask:
     """The pairs in which each is the other's one best match."""
     kept = rank < NO_MATCH
     for indices in ours, theirs:
-        rivals = np.flatnonzero(kept & (np.bincount(indices) > 1).take(indices))
+        contested = np.bincount(indices) > 1
+        if not contested.any():
+            continue
+        rivals = np.flatnonzero(kept & contested.take(indices))
         pairs = pl.DataFrame({"index": indices[rivals], "rank": rank[rivals]})
         is_best = pairs.select(pl.col("rank") == pl.col("rank").min().over("index")).to_series()
         kept[rivals] = (is_best & pairs.is_unique()).to_numpy()
