@@ -374,8 +374,8 @@ def _is_too_exact(printed: Array, distance: Array) -> Mask:
     >>> _is_too_exact(np.array([0.25, 0.2512]), np.array([0.004, 0.004])).tolist()
     [False, True]
     """
-    last_place = 10 ** np.ceil(np.log10(2 * distance))  # the finest that would allow it
-    units = printed / last_place
+    decimals = -np.ceil(np.log10(2 * distance))  # the most that would allow it
+    units = printed * np.exp(np.log(10) * decimals)
     return np.asarray(np.abs(units - np.rint(units)) > _SINGLE_PRECISION * units)
 
 

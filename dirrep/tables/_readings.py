@@ -161,7 +161,7 @@ class Reading:
     def _unchecked(self) -> Result:
         return next(self.route.formula(self.values, self.convention))
 
-    @property
+    @cached_property
     def size(self) -> Array:
         """The absolute value of z, even in rows that have a fault or no sign."""
         return np.abs(self._unchecked.z)
