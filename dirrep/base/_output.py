@@ -171,12 +171,11 @@ def temporary_folder() -> Iterator[Path]:
 
 def escape_formulas(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
     """Put an apostrophe before any text that a spreadsheet would run as a formula."""
+    formulas = frame.select(pl.col(list(columns)).str.contains(r"^\s*[-=+@]|^[\t\r]"))
     return frame.with_columns(
-        pl.when(pl.col(name).str.contains(r"^\s*[-=+@]|^[\t\r]"))
-        .then("'" + pl.col(name))
-        .otherwise(pl.col(name))
-        .alias(name)
-        for name in columns
+        pl.when(found).then("'" + pl.col(found.name)).otherwise(found.name).alias(found.name)
+        for found in formulas
+        if found.any()
     )
 
 

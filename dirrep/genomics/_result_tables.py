@@ -15,7 +15,7 @@ from ._procedures import Screen
 SCREEN_FORMAT = 1  # the version that a Parquet file records
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".parquet": None}
 TABLE_SUFFIXES = tuple(_SEPARATORS)
-_ROWS_AT_A_TIME = 250_000  # text is written in parts, so that its copies take little memory
+_ROWS_AT_A_TIME = 500_000  # text is written in parts, so that its copies take little memory
 
 
 def _unrounded(values: pl.Series, logarithms: Array) -> pl.Series:
