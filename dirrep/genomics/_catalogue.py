@@ -54,7 +54,8 @@ class Placed:
     """One file's rows, and where they belong in the catalogue. Arrays have one value per row."""
 
     file: StudyFile
-    rows: NDArray[np.uint32]  #: The rows' numbers in the file.
+    #: A row's number in the file minus its index, which mostly fits in one byte.
+    offsets: NDArray[np.integer]
     place: Places  #: The row's feature, or NO_PLACE. A row that is used always has one.
     reason: Reasons  #: Later stages leave more rows out.
     z: NDArray[np.float64]  #: Empty once it is in the matrix, as ``frequency`` is then.
@@ -75,6 +76,10 @@ class Placed:
     @property
     def used(self) -> Mask:
         return np.asarray(self.reason == Reason.USED.value)
+
+    def numbers(self, rows: NDArray[np.intp]) -> pl.Series:
+        """The numbers in the file of the rows with these indices."""
+        return pl.Series(rows + self.offsets[rows], dtype=pl.UInt32)
 
     def count(self, *reasons: Reason) -> int:
         """The number of rows that have any of these reasons."""
@@ -130,7 +135,7 @@ class Catalogue:
 
         return Placed(
             file=file,
-            rows=table["row"].to_numpy(),
+            offsets=(table["row"] - pl.Series(np.arange(len(table)))).shrink_dtype().to_numpy(),
             place=matches.place.take(leader),
             reason=reason,
             z=table["z"].to_numpy(),

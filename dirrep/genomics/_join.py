@@ -294,6 +294,6 @@ def _account(
     # The rows that were left out while the file was read are in ``file.dropped`` already.
     rows = np.flatnonzero(placed.reason >= Reason.REPEATED.value)
     features = labels.gather(pl.Series(placed.place[rows]).replace(NO_PLACE, None))
-    in_the_join = dropped_rows(pl.Series(placed.rows[rows]), features, placed.reason[rows])
+    in_the_join = dropped_rows(placed.numbers(rows), features, placed.reason[rows])
     dropped = pl.concat([file.dropped, in_the_join])
     return file_account(placed.name, file.how, counts, file.study.path, dropped)

@@ -413,8 +413,8 @@ def _spare_cells(file: Opened, placed: Placed) -> pl.DataFrame:
     blocks: Iterable[pl.DataFrame] = [grid.sample]
     if rereadable and spare:
         blocks = open_study(file.study, shared_sheet=True).grid.blocks(spare)
-    rows = pl.DataFrame({"row": placed.rows, "place": placed.place})
-    rows = rows.filter(pl.col("place") % (1 + len(rows) // _SPLIT_ROWS) == 0)
+    sampled = np.flatnonzero(placed.place % (1 + len(placed.place) // _SPLIT_ROWS) == 0)
+    rows = pl.DataFrame({"row": placed.numbers(sampled), "place": placed.place[sampled]})
     cells = pl.concat(block.join(rows, "row", maintain_order="left") for block in blocks)
     return cells.select("place", pl.col(map(str, spare)).cast(pl.String).fill_null(""))
 
