@@ -117,6 +117,25 @@ def test_each_row_is_left_out_for_its_first_reason_only():
     assert (features.files[0].counts["rows"], features.files[0].counts["used"]) == (len(rows), 1)
 
 
+@pytest.mark.parametrize("kinds", [119, 120, 121, 300, 40_000])
+def test_no_number_of_different_alleles_mixes_them_up(kinds):
+    """The first file's codes fit in one byte. The second's may need two, or four."""
+    tails = [f"{i:016b}".translate(str.maketrans("01", "CT")) for i in range(kinds)]
+    few = "chr pos EA NEA z / 1 1 A G -1"
+    many = few + "".join(f" / 1 {i} A{tail} A 0.2" for i, tail in enumerate(tails, 2))
+    swapped = few + "".join(f" / 1 {i} A A{tail} 0.3" for i, tail in enumerate(tails, 2))
+    features = read(few, many, swapped)
+    assert features.effect_allele.to_list() == ["A", *(f"A{tail}" for tail in tails)]
+    assert features.z == close([[-1, -1, -1]] + [[nan, 0.2, -0.3]] * kinds)
+
+
+@pytest.mark.parametrize("blanks", [0, 126, 300, 70_000])
+def test_a_row_keeps_its_number_however_many_lines_were_skipped(blanks):
+    top = "SNP EA NEA z / rs1 A G 1 / rs2 A G -1"
+    features = read(top + " / " * blanks + " / rs3 A T 2", top + " / rs3 A T 1")
+    assert [row for row, _ in features.skipped["table 1"]] == [4 + blanks]
+
+
 def test_frequency_never_overrules_one_strand():
     first, second = (
         "SNP EA NEA EAF z / rs1 A G 0.2 1 / rs2 A T " + f + " 2" for f in ("0.3", "0.7")
