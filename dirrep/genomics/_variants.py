@@ -186,10 +186,13 @@ def coded(text: pl.Series, code: Callable[[str], int]) -> Codes:
 
 
 def loci(chromosome: pl.Series, position: pl.Series, book: Codebook) -> Loci:
-    """The locus of each row."""
+    """The locus of each row. It is unknown unless the position is plainly a whole number."""
     whole = position.cast(pl.Int64, strict=False)
-    if whole.null_count() > position.null_count():  # R writes 1e+05
-        whole = position.cast(pl.Float64, strict=False).cast(pl.Int64, strict=False)
+    if position.dtype.is_float() or whole.null_count() > position.null_count():  # R writes 1e+05
+        number = position.cast(pl.Float64, strict=False)
+        # A fraction is no count of bases, and "12.000" may mean twelve thousand.
+        unsure = (number % 1 != 0) | position.cast(pl.String).str.contains(r"^\d{1,3}\.000$")
+        whole = number.set(unsure.fill_null(True), None).cast(pl.Int64, strict=False)
     positions = filled(whole, 0)
     runs = chromosome.rle().struct  # the rows of a chromosome mostly stand together
     codes = np.repeat(coded(runs["value"], book.chromosome), runs["len"].to_numpy())

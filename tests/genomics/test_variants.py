@@ -136,6 +136,15 @@ def test_a_row_keeps_its_number_however_many_lines_were_skipped(blanks):
     assert [row for row, _ in features.skipped["table 1"]] == [4 + blanks]
 
 
+@pytest.mark.parametrize("positions", [("8.540", "8.000"), ("8.1", "8.2"), ("8,540", "8,000")])
+def test_a_position_is_not_cut_off_at_its_point(positions):
+    first = "SNP chr pos EA NEA z / rs1 1 {} A G 1 / rs2 1 {} A G 2 / rs3 1 9000.0 A G 3"
+    second = "SNP chr pos EA NEA z / rs1 1 8540 A G 4 / rs2 1 8000 G A 5 / rs3 1 9000 A G 6"
+    features = read(first.format(*positions), second)
+    assert features.z == close([[1, 4], [2, -5], [3, 6]])
+    assert features.position.to_list() == [8540, 8000, 9000]
+
+
 def test_frequency_never_overrules_one_strand():
     first, second = (
         "SNP EA NEA EAF z / rs1 A G 0.2 1 / rs2 A T " + f + " 2" for f in ("0.3", "0.7")
