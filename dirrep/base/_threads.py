@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from itertools import islice
-from typing import TypeVar
+from operator import call
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -42,9 +43,9 @@ def both(first: Callable[[], _Item], second: Callable[[], _Value]) -> tuple[_Ite
     >>> both(lambda: 6 * 7, lambda: "text")
     (42, 'text')
     """
-    with ThreadPoolExecutor(1) as worker:
-        coming = worker.submit(copy_context().run, second)
-        return first(), coming.result()
+    jobs: list[Callable[[], Any]] = [first, second]
+    one, other = in_threads(call, jobs)
+    return one, other
 
 
 def ahead(items: Iterator[_Item]) -> Iterator[_Item]:
